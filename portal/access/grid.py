@@ -1,0 +1,159 @@
+"""The rights grid: a row for each resource and holder, and a box for each right."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import contains_eager
+
+from portal.access import operations, principals, queries
+from portal.extensions import db
+from portal.models import (
+    Account,
+    Actor,
+    Grant,
+    Group,
+    Identity,
+    Kind,
+    Principal,
+    Resource,
+    Right,
+    require_administrator,
+)
+from portal.support.database import containing, exclusive
+from portal.support.errors import Conflict, Invalid, Refusal
+from portal.support.paging import Page, paginate
+
+MAX_CHANGES = 2000
+
+
+class Box(NamedTuple):
+    # "<resource id>/<right id>/<holder>". The holder is a principal's id, or `user/<id>` or
+    # `group/<id>` for an id that has no principal yet.
+    value: str
+    right: Right
+    grant: Grant | None
+
+    @property
+    def is_ticked(self) -> bool:
+        return bool(self.grant and not self.grant.has_ended and not self.grant.is_suspended)
+
+
+@dataclass(frozen=True)
+class Row:
+    resource: Resource
+    principal: Principal
+    boxes: list[Box]
+
+
+def rows_for_resource(resource: Resource, search: str, number: int, public: bool) -> Page[Row]:
+    """Those who have a grant, or with a search, those who might be given one."""
+    query = (
+        select(Principal)
+        .outerjoin(Account, Account.id == Principal.id)
+        .outerjoin(Group, Group.id == Principal.id)
+        .options(contains_eager(Principal.account), contains_eager(Principal.group))
+        .order_by(Principal.key)
+    )
+    has_grant = Principal.id.in_(select(Grant.principal_id).where(Grant.resource_id == resource.id))
+    typed_ids = _ids_in(search)
+    if search:
+        names = (Principal.name, Account.email, Account.first_name + " " + Account.last_name)
+        is_public = or_(*(Principal.key.startswith(each) for each in ("public:", "group:public/")))
+        found = containing(search, *names)
+        if not public:
+            found &= or_(~is_public, has_grant)
+        query = query.where(or_(found, Principal.key.in_([each.key for each in typed_ids])))
+    else:
+        query = query.where(has_grant)
+    found_page = paginate(query, number)
+    new = [
+        Principal(key=each.key, name=each.name)
+        for each in typed_ids
+        if number == 1 and principals.find_principal(each) is None
+    ]
+    rows = _rows([resource], [*found_page.items, *new], queries.kind_named(resource.kind))
+    return Page(rows, number, found_page.has_next)
+
+
+def rows_for_principal(principal: Principal, kind: Kind, search: str, number: int) -> Page[Row]:
+    """The resources that it has a grant on, or with a search, any that match."""
+    query = queries.resources_matching(kind.key, search)
+    if not search:
+        granted = select(Grant.resource_id).where(Grant.principal_id == principal.id)
+        query = query.where(Resource.id.in_(granted))
+    found = paginate(query, number)
+    return Page(_rows(found.items, [principal], kind), number, found.has_next)
+
+
+def _ids_in(search: str) -> list[Identity]:
+    """What the search would be as a user id or a group id."""
+    with suppress(Refusal):
+        if ":" in search:
+            user = principals.user_named(search)
+            if search.lower().startswith(("mailto:", "uid:")):
+                return [user]
+            return [principals.group_named(search)]
+    return []
+
+
+def _rows(resources: Sequence[Resource], holders: Sequence[Principal], kind: Kind) -> list[Row]:
+    existing = select(Grant).where(
+        Grant.resource_id.in_([resource.id for resource in resources]),
+        Grant.principal_id.in_([holder.id for holder in holders if holder.id]),
+    )
+    grants = {(g.resource_id, g.principal_id, g.right_id): g for g in db.session.scalars(existing)}
+
+    def box(resource: Resource, holder: Principal, right: Right) -> Box:
+        sort = "group" if holder.identity.is_group else "user"
+        value = f"{resource.id}/{right.id}/{holder.id or f'{sort}/{holder.written_id}'}"
+        return Box(value, right, grants.get((resource.id, holder.id, right.id)))
+
+    return [
+        Row(resource, holder, [box(resource, holder, right) for right in kind.rights])
+        for resource in resources
+        for holder in holders
+    ]
+
+
+@exclusive
+def save(actor: Actor, was_ticked: Collection[str], is_ticked: Collection[str]) -> tuple[int, int]:
+    """Apply only what this editor changed. Returns how many rights were granted and revoked."""
+    require_administrator(actor)
+    added, removed = set(is_ticked) - set(was_ticked), set(was_ticked) - set(is_ticked)
+    if len(added) + len(removed) > MAX_CHANGES:
+        raise Invalid(f"One save can change {MAX_CHANGES:,} rights. Import a table for more.")
+    granted = revoked = 0
+    for value in sorted(added):
+        if (meant := _read_box(value)) is None:
+            raise Conflict("Something that you ticked has been deleted since. Nothing was saved.")
+        resource, right, holder = meant
+        granted += operations.grant_missing(actor, [resource], [right], holder)
+    for value in sorted(removed):
+        if meant := _read_box(value):
+            revoked += operations.revoke(actor, *meant)
+    return granted, revoked
+
+
+def _read_box(value: str) -> tuple[Resource, Right, Identity] | None:
+    match value.split("/", 3):
+        case [resource_id, right_id, "user", user_id] if ":" in user_id:
+            holder: Identity | None = principals.user_named(user_id)
+        case [resource_id, right_id, "group", group_id] if ":" in group_id:
+            holder = principals.group_named(group_id)
+        case [resource_id, right_id, principal_id]:
+            principal = db.session.get(Principal, _number(principal_id))
+            holder = principal.identity if principal else None
+        case _:
+            raise Invalid("That is not a box of the rights grid.")
+    resource = db.session.get(Resource, _number(resource_id))
+    right = db.session.get(Right, _number(right_id))
+    return (resource, right, holder) if resource and right and holder else None
+
+
+def _number(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 9):
+        raise Invalid("That is not a box of the rights grid.")
+    return int(text)

@@ -1,0 +1,92 @@
+"""Granting and revoking, and the resources and rights that grants are made of."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import delete
+
+from portal import audit
+from portal.access import grants, principals, queries
+from portal.access.grants import NewGrant, Terms
+from portal.audit import Change, Event
+from portal.audit.operations import describe
+from portal.config import settings
+from portal.extensions import db
+from portal.models import Actor, Grant, Identity, Resource, Right, require_administrator
+from portal.support.database import exclusive
+from portal.support.errors import Invalid
+from portal.support.text import clean_line
+from portal.support.times import now
+
+OPEN_ENDED = Terms()
+
+
+@exclusive
+def grant(
+    actor: Actor, resource: Resource, right: Right, to: Identity, terms: Terms = OPEN_ENDED
+) -> bool:
+    """Give the right on these terms, and say whether that changed anything."""
+    require_administrator(actor)
+    if right.kind != resource.kind:
+        raise Invalid(f"A {resource.kind} has no right named {right.key}.", "right")
+    holder = to.written(settings())
+    existing = queries.find_grant(resource, right, to)
+    if existing is None:
+        ids = (resource.id, principals.principal_ids([to])[to.key], right.id)
+        grants.insert_grants(actor, [NewGrant(*ids, terms, describe(resource), holder, right.key)])
+        return True
+    old_terms = Terms(existing.expires_at, existing.is_suspended)
+    if old_terms == terms:
+        return False
+    existing.expires_at, existing.is_suspended = terms
+    existing.granted_at, existing.grantor_id, existing.grantor = now(), actor.id, actor.username
+    before, after = (grants.facts(right.key, holder, each) for each in (old_terms, terms))
+    change = Change(describe(resource), existing.principal_id, before, after)
+    audit.record_all(actor, Event.GRANT_EDITED, [change])
+    return True
+
+
+@exclusive
+def grant_missing(
+    actor: Actor, resources: Sequence[Resource], rights: Sequence[Right], to: Identity
+) -> int:
+    """Give every right on every resource. A grant that is in force keeps its end date."""
+    require_administrator(actor)
+    if not rights:
+        raise Invalid("Tick at least one right.", "rights")
+    given = 0
+    for resource in resources:
+        for right in rights:
+            existing = queries.find_grant(resource, right, to)
+            if existing is None or existing.has_ended or existing.is_suspended:
+                given += grant(actor, resource, right, to)
+    return given
+
+
+@exclusive
+def revoke(actor: Actor, resource: Resource, right: Right, holder: Identity) -> bool:
+    """Take the right away, and say whether it was there."""
+    require_administrator(actor)
+    existing = queries.find_grant(resource, right, holder)
+    if existing:
+        grants.record_revocations(actor, Grant.id == existing.id)
+        db.session.delete(existing)
+    return existing is not None
+
+
+@exclusive
+def delete_resource(actor: Actor, resource: Resource) -> None:
+    require_administrator(actor)
+    grants.record_revocations(actor, Grant.resource_id == resource.id)
+    audit.record(actor, Event.RESOURCE_DELETED, resource, before={"title": resource.title})
+    db.session.execute(delete(Resource).where(Resource.id == resource.id))
+
+
+@exclusive
+def edit_right(actor: Actor, right: Right, name: str, description: str) -> None:
+    """The key stays, as services ask by it."""
+    require_administrator(actor)
+    before = {"name": right.name, "description": right.description}
+    right.name = clean_line(name, "name", 100, required=True)
+    right.description = clean_line(description, "description", 255)
+    after = {"name": right.name, "description": right.description}
+    audit.record_edit(actor, Event.RIGHT_EDITED, f"right {right.kind} {right.key}", before, after)

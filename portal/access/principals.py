@@ -1,0 +1,125 @@
+"""Who holds an id. A name never inherits rights, unless an administrator says so."""
+
+import re
+from collections.abc import Collection
+
+from sqlalchemy import delete, exists, select, update
+
+from portal.access.grants import record_revocations
+from portal.config import settings
+from portal.extensions import db
+from portal.models import Account, Actor, Grant, Group, Identity, Principal
+from portal.models.principal import MAX_KEY_LENGTH
+from portal.support.database import batches, insert_rows
+from portal.support.errors import Conflict, Invalid, NotFound
+from portal.support.text import clean_exact, fold, shown
+
+
+def find_principal(identity: Identity) -> Principal | None:
+    return db.session.scalar(select(Principal).where(Principal.key == identity.key))
+
+
+def principal_ids(identities: Collection[Identity]) -> dict[str, int]:
+    """The principals' ids by key. Those that do not exist are made."""
+    wanted = {identity.key: identity for identity in identities}
+    ids = _existing_ids(wanted)
+    missing = [key for key in wanted if key not in ids]
+    insert_rows(Principal, ({"key": key, "name": wanted[key].name} for key in missing))
+    return ids | _existing_ids(missing)
+
+
+def _existing_ids(keys: Collection[str]) -> dict[str, int]:
+    query = select(Principal.key, Principal.id)
+    return {
+        key: principal_id
+        for batch in batches(keys)
+        for key, principal_id in db.session.execute(query.where(Principal.key.in_(batch)))
+    }
+
+
+def require_free(actor: Actor | None, identity: Identity, field: str) -> Principal | None:
+    """Refuse an id that is in use. Returns the principal that rights may already wait on."""
+    principal = find_principal(identity)
+    if principal is None:
+        return None
+    if principal.account or principal.group:
+        raise Conflict("That name is taken. Choose another.", field)
+    has_grants = db.session.scalar(select(exists().where(Grant.principal_id == principal.id)))
+    if has_grants and not (actor and actor.is_administrator):
+        raise Conflict("That name is reserved. Choose another, or ask an administrator.", field)
+    return principal
+
+
+def claim(actor: Actor | None, identity: Identity, field: str) -> int:
+    """The principal id for a new account or group."""
+    principal = require_free(actor, identity, field) or Principal(key=identity.key)
+    principal.name = identity.name
+    db.session.add(principal)
+    db.session.flush()
+    return principal.id
+
+
+def rename(actor: Actor, holder: Account | Group, identity: Identity, field: str) -> None:
+    """Give an account or group another id. It keeps its grants."""
+    principal = db.session.get_one(Principal, holder.id)
+    if identity.key != principal.key and (waiting := require_free(actor, identity, field)):
+        _take_over_grants(actor, principal, waiting)
+    principal.key, principal.name = identity.key, identity.name
+
+
+def _take_over_grants(actor: Actor, principal: Principal, waiting: Principal) -> None:
+    pairs = select(Grant.resource_id, Grant.right_id, Grant.id)
+    held = {row[:2] for row in db.session.execute(pairs.where(Grant.principal_id == principal.id))}
+    offered = db.session.execute(pairs.where(Grant.principal_id == waiting.id)).all()
+    for batch in batches(row.id for row in offered if row[:2] not in held):
+        moved = update(Grant).where(Grant.id.in_(batch)).values(principal_id=principal.id)
+        db.session.execute(moved)
+    remove(actor, waiting)
+
+
+def remove(actor: Actor, holder: Account | Group | Principal) -> None:
+    """Delete an account or group, and its grants and memberships with it."""
+    record_revocations(actor, Grant.principal_id == holder.id)
+    db.session.execute(delete(Principal).where(Principal.id == holder.id))
+    if holder in db.session:
+        db.session.expunge(holder)
+
+
+def user_named(text: str, field: str = "user") -> Identity:
+    """The identity behind a username or a user id."""
+    text = clean_exact(text, field, MAX_KEY_LENGTH)
+    account = db.session.scalar(select(Account).where(Account.is_named(text)))
+    if account:
+        return account.identity
+    if ":" not in text:
+        raise NotFound(f"There is no account named {shown(text)}.", field)
+    return _checked(Identity.parse_user(text, settings()), text, field)
+
+
+def group_named(text: str, field: str = "group") -> Identity:
+    """The identity behind a group's name or a group id."""
+    text = clean_exact(text, field, MAX_KEY_LENGTH)
+    if ":" in text:
+        if "," in text:
+            raise Invalid("A group id cannot have a comma. Write it as %2C.", field)
+        return _checked(Identity.parse_group(text, settings()), text, field)
+    group = db.session.scalar(select(Group).where(Group.name_key == fold(text)))
+    if group is None:
+        raise NotFound(f"There is no group named {shown(text)}.", field)
+    return group.identity
+
+
+def identity_named(user: str, group: str) -> Identity:
+    if bool(user.strip()) == bool(group.strip()):
+        raise Invalid("Name a user or a group: one of the two.", "user")
+    return user_named(user) if user.strip() else group_named(group)
+
+
+def _checked(identity: Identity, text: str, field: str) -> Identity:
+    if not re.fullmatch(r"[^:\s]+:\S.*", text):
+        raise Invalid(
+            f"{shown(text)} is not an id. An id has text on both sides of a colon.", field
+        )
+    if len(identity.key) > MAX_KEY_LENGTH:
+        raise Invalid(f"The id {shown(text)} is too long.", field)
+    return identity

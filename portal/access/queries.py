@@ -1,0 +1,54 @@
+from sqlalchemy import ColumnElement, Select, func, select
+
+from portal.extensions import db
+from portal.models import Grant, Identity, Kind, Principal, Resource, Right
+from portal.support.database import containing
+from portal.support.errors import NotFound
+from portal.support.text import clean_exact, fold, shown
+
+
+def kind_named(key: str) -> Kind:
+    kinds = {kind.key: kind for kind in db.session.scalars(select(Kind).order_by(Kind.key))}
+    if fold(key) not in kinds:
+        raise NotFound(f"There is no kind {shown(key)}. The kinds are: {', '.join(kinds)}.", "kind")
+    return kinds[fold(key)]
+
+
+def right_named(kind: Kind, key: str) -> Right:
+    rights = {right.key: right for right in kind.rights}
+    if fold(key) not in rights:
+        raise NotFound(
+            f"A {kind.key} has no right {shown(key)}. Its rights are: {', '.join(rights)}.", "right"
+        )
+    return rights[fold(key)]
+
+
+def resource_named(kind: Kind, key: str) -> Resource:
+    key = clean_exact(key, "resource", 255)
+    resource = db.session.scalar(
+        select(Resource).where(Resource.kind == kind.key, Resource.key == key)
+    )
+    if resource is None:
+        raise NotFound(f"There is no {kind.key} {shown(key)}.", "resource")
+    return resource
+
+
+def resources_matching(kind: str, search: str) -> Select[Resource]:
+    query = select(Resource).where(Resource.kind == kind).order_by(Resource.key)
+    return query.where(containing(search, Resource.key, Resource.title)) if search else query
+
+
+def find_grant(resource: Resource, right: Right, holder: Identity) -> Grant | None:
+    return db.session.scalar(
+        select(Grant)
+        .join(Principal)
+        .where(
+            Grant.resource_id == resource.id,
+            Grant.right_id == right.id,
+            Principal.key == holder.key,
+        )
+    )
+
+
+def count_grants(which: ColumnElement[bool]) -> int:
+    return db.session.scalar(select(func.count()).select_from(Grant).where(which)) or 0

@@ -1,0 +1,86 @@
+import click
+
+from portal.accounts import operations, passwords, queries, signup
+from portal.accounts.names import parse_account_type
+from portal.models import COMMAND_LINE, AccountType
+from portal.support.commands import in_portal, read_password
+from portal.support.errors import Conflict
+from portal.support.text import counted
+
+
+@click.group()
+def user() -> None:
+    """Add, disable and delete accounts."""
+
+
+@user.command()
+@click.argument("name")
+@click.option("--email", required=True)
+@click.option(
+    "--type",
+    "type_name",
+    default=AccountType.EXPERIMENT_SET_PROVIDER.value,
+    show_default=True,
+    help=f"One of: {', '.join(AccountType)}.",
+)
+@click.option("--password-stdin", is_flag=True, help="Read a lasting password from standard input.")
+@in_portal
+def add(name: str, email: str, type_name: str, password_stdin: bool) -> str:
+    """Add an account. Unless a password is given, it is mailed a temporary one."""
+    password = read_password() if password_stdin else None
+    account, temporary = operations.add_account(
+        COMMAND_LINE, name, email, parse_account_type(type_name), password=password
+    )
+    report = f"Added {account.username} ({account.user_id})."
+    return f"{report}\nTemporary password: {temporary}" if temporary else report
+
+
+@user.command()
+@click.argument("name")
+@in_portal
+def disable(name: str) -> str:
+    """Stop an account's sessions, passwords and rights."""
+    operations.set_disabled(COMMAND_LINE, queries.account_named(COMMAND_LINE, name), True)
+    return f"Disabled {name}."
+
+
+@user.command()
+@click.argument("name")
+@in_portal
+def enable(name: str) -> str:
+    """Let a disabled account in again."""
+    operations.set_disabled(COMMAND_LINE, queries.account_named(COMMAND_LINE, name), False)
+    return f"Enabled {name}."
+
+
+@user.command()
+@click.argument("name")
+@click.option("--hand-over-to", metavar="NAME", help="Who gets what the account owns.")
+@click.option("--remove-owned", is_flag=True, help="Remove what the account owns.")
+@in_portal
+def delete(name: str, hand_over_to: str | None, remove_owned: bool) -> str:
+    """Delete an account and its grants."""
+    account = queries.account_named(COMMAND_LINE, name)
+    heir = queries.account_named(COMMAND_LINE, hand_over_to) if hand_over_to else None
+    try:
+        operations.delete_account(COMMAND_LINE, account, heir, remove_owned)
+    except Conflict as refusal:
+        hint = " Add --hand-over-to NAME or --remove-owned." if refusal.field == "heir" else ""
+        raise Conflict(refusal.message + hint) from None
+    return f"Deleted {name}."
+
+
+@user.command("reset-password")
+@click.argument("name")
+@in_portal
+def reset_password(name: str) -> str:
+    """Replace the password with a temporary one, which is mailed and printed."""
+    account = queries.account_named(COMMAND_LINE, name)
+    return f"Temporary password: {passwords.reset_password(COMMAND_LINE, account)}"
+
+
+@user.command()
+@in_portal
+def expire() -> str:
+    """Delete the sign-ups that never signed in and are past their deadline."""
+    return f"Deleted {counted(signup.expire_accounts(), 'account')}."

@@ -1,0 +1,117 @@
+from wtforms import BooleanField, HiddenField, SelectField
+
+from portal.accounts import queries
+from portal.accounts.names import Profile
+from portal.models import Account, AccountType, Actor
+from portal.support.errors import Invalid
+from portal.web.forms import Line, PageForm, Paragraphs, Secret
+
+_NAME_INPUT = {"autocomplete": "username", "autocapitalize": "none", "spellcheck": "false"}
+_EMAIL_INPUT = {"autocomplete": "email", "inputmode": "email", "autocapitalize": "none"}
+_NAME_RULE = "2 to 40 letters, digits, _ or -."
+TYPE_CHOICES = [(each.value, each.label) for each in AccountType]
+
+
+class SignInForm(PageForm):
+    username = Line("Username or e-mail address", required=True, html=_NAME_INPUT)
+    password = Secret("Password", required=True, html={"autocomplete": "current-password"})
+
+
+class SignupForm(PageForm):
+    username = Line("Username", _NAME_RULE, required=True, html=_NAME_INPUT)
+    email = Line("E-mail address", "Your temporary password goes here.", True, html=_EMAIL_INPUT)
+    altcha = HiddenField()
+
+
+class MemberRequestForm(PageForm):
+    name = Line("Full name", required=True, html={"autocomplete": "name"})
+    email = Line("E-mail address", required=True, html=_EMAIL_INPUT)
+    institution = Line("Institution", required=True, html={"autocomplete": "organization"})
+    pi = Line("Principal investigator", "Who leads your work. It may be you.", required=True)
+    reason = Paragraphs("What do you need the account for?", required=True, html={"rows": 4})
+    altcha = HiddenField()
+
+
+class AddressForm(PageForm):
+    email = Line("E-mail address", required=True, html=_EMAIL_INPUT)
+
+
+def _current_password() -> Secret:
+    return Secret("Current password", required=True, html={"autocomplete": "current-password"})
+
+
+class PasswordForm(PageForm):
+    current_password = _current_password()
+    new_password = Secret(
+        "New password",
+        "At least 10 characters. A few unrelated words make a good one.",
+        required=True,
+        html={"autocomplete": "new-password"},
+    )
+    confirm_password = Secret(
+        "New password again", required=True, html={"autocomplete": "new-password"}
+    )
+
+    def confirmed_password(self) -> str:
+        if self.new_password.text != self.confirm_password.text:
+            raise Invalid("The two passwords are not the same.", "confirm_password")
+        return self.new_password.text
+
+
+class ChangeAddressForm(PageForm):
+    email = Line("New e-mail address", required=True, html=_EMAIL_INPUT)
+    current_password = _current_password()
+
+
+class ProfileForm(PageForm):
+    first_name = Line("First name")
+    last_name = Line("Last name")
+    institution = Line("Institution")
+
+    def profile(self) -> Profile:
+        return Profile(self.first_name.text, self.last_name.text, self.institution.text)
+
+
+class AccountForm(ProfileForm):
+    leading_fields = ("username", "email", "type", "pi")
+
+    username = Line("Username", _NAME_RULE, required=True)
+    email = Line("E-mail address", required=True)
+    type = SelectField(
+        "Type", choices=TYPE_CHOICES, default=AccountType.EXPERIMENT_SET_PROVIDER.value
+    )
+    pi = Line("Principal investigator", "A member's username. Empty for their own PI.")
+
+    def account_type(self) -> AccountType:
+        return AccountType(self.type.data)
+
+    def chosen_pi(self, actor: Actor) -> Account | None:
+        return queries.account_named(actor, self.pi.text, "pi") if self.pi.text.strip() else None
+
+
+class RefusalForm(PageForm):
+    reason = Paragraphs("Reason", "It is mailed to them.", required=True, html={"rows": 4})
+
+
+class DeleteAccountForm(PageForm):
+    heir = Line("Hand them over to", "A username.")
+    remove = BooleanField("Or remove them")
+    current_password = _current_password()
+
+    def chosen_heir(self, actor: Actor) -> Account | None:
+        name = self.heir.text.strip()
+        return queries.account_named(actor, name, "heir") if name else None
+
+
+class PolicyForm(PageForm):
+    allow_public_users = BooleanField("Anyone can sign up for a public account")
+    allow_member_requests = BooleanField("Anyone can ask for a member account")
+    partner_url = Line(
+        "Partner installation",
+        "Its address. People are referred to it for an offer that is switched off here.",
+    )
+    activation_days = Line(
+        "Days to use a temporary password",
+        "A sign-up that has not signed in by then is deleted.",
+        required=True,
+    )

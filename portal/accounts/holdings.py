@@ -1,0 +1,28 @@
+"""What an account owns in other features, and must hand over or lose when it is deleted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from flask import Flask, current_app
+
+from portal.models import Account, Actor
+
+
+@dataclass(frozen=True)
+class Holdings:
+    label: str
+    names: Callable[[Account], Sequence[str]]
+    # Takes the actor, the owner, and the heir. With no heir, it removes them.
+    release: Callable[[Actor, Account, Account | None], None]
+
+
+def register_holdings(app: Flask, holdings: Holdings) -> None:
+    app.extensions.setdefault("holdings", []).append(holdings)
+
+
+def all_holdings() -> list[Holdings]:
+    return list(current_app.extensions.get("holdings", []))
+
+
+def owned_by(account: Account) -> dict[str, Sequence[str]]:
+    return {each.label: names for each in all_holdings() if (names := each.names(account))}

@@ -1,0 +1,73 @@
+"""What a username, an e-mail address and a profile may be."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from email_validator import EmailNotValidError, validate_email
+
+from portal.models import AccountType
+from portal.support.errors import Invalid
+from portal.support.text import clean_exact, clean_line, fold, shown
+
+# ASCII, so that no name can look like another.
+_USERNAME = re.compile(r"[A-Za-z0-9_-]{2,40}")
+_ON_THIS_MACHINE = re.compile(r"[A-Za-z0-9._+-]{1,64}@localhost")
+
+
+@dataclass(frozen=True)
+class Profile:
+    first_name: str = ""
+    last_name: str = ""
+    institution: str = ""
+
+    def cleaned(self) -> "Profile":
+        return Profile(
+            clean_line(self.first_name, "first_name", 100),
+            clean_line(self.last_name, "last_name", 100),
+            clean_line(self.institution, "institution", 255),
+        )
+
+
+def clean_username(text: str) -> str:
+    if not _USERNAME.fullmatch(text.strip()):
+        raise Invalid(
+            f"{shown(text)} cannot be a username. Use 2 to 40 letters (a to z), digits, _ or -.",
+            "username",
+        )
+    return text.strip()
+
+
+def suggest_username(email: str) -> str:
+    plain = unicodedata.normalize("NFKD", email.partition("@")[0].partition("+")[0])
+    return re.sub(r"[^a-z0-9_-]+", "-", plain.lower()).strip("-")[:40]
+
+
+def clean_email(text: str, field: str = "email", *, from_staff: bool = False) -> str:
+    """Staff may name a mailbox on this machine, as the first administrator has."""
+    text = clean_exact(text, field, 254, label="e-mail address")
+    if from_staff and _ON_THIS_MACHINE.fullmatch(text):
+        return text
+    try:
+        address = validate_email(
+            text, check_deliverability=False, allow_smtputf8=False, test_environment=True
+        )
+    except EmailNotValidError as error:
+        raise Invalid(f"{shown(text)} is not a valid e-mail address. {error}", field) from None
+    return address.ascii_email or address.normalized
+
+
+def email_key(text: str) -> str:
+    """The form in which an address is looked up, whichever way its domain is spelled."""
+    try:
+        return fold(text if text.isascii() else clean_email(text))
+    except Invalid:
+        return fold(text)
+
+
+def parse_account_type(text: str) -> AccountType:
+    try:
+        return AccountType(re.sub(r"[ -]+", "_", fold(text)))
+    except ValueError:
+        types = ", ".join(AccountType)
+        raise Invalid(f"There is no type {shown(text)}. The types are: {types}.", "type") from None

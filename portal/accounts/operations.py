@@ -1,0 +1,193 @@
+"""Making, editing, disabling and deleting accounts."""
+
+from dataclasses import asdict
+
+from sqlalchemy import select
+
+from portal import audit
+from portal.access import principals
+from portal.accounts import holdings, mails, passwords, queries, sessions
+from portal.accounts.names import Profile, clean_email, clean_username, email_key
+from portal.audit import Event
+from portal.extensions import db
+from portal.models import (
+    SCHEDULER,
+    Account,
+    AccountType,
+    Actor,
+    Identity,
+    require_administrator,
+)
+from portal.support.database import exclusive
+from portal.support.errors import Conflict, Invalid
+from portal.support.text import fold
+
+NO_PROFILE = Profile()
+
+
+def facts(account: Account) -> dict[str, object]:
+    """What the audit log says of an account."""
+    return {
+        "username": account.username,
+        "email": account.email,
+        "type": account.type.value,
+        "first_name": account.first_name,
+        "last_name": account.last_name,
+        "institution": account.institution,
+        "pi": account.pi.username,
+    }
+
+
+def insert_account(
+    actor: Actor | None,
+    username: str,
+    email: str,
+    account_type: AccountType,
+    profile: Profile = NO_PROFILE,
+    pi: Account | None = None,
+) -> Account:
+    """An account with no password, from a clean username and address. The caller has the turn."""
+    require_free_username(username)
+    require_free_email(email)
+    identity = Identity.of_user(username, account_type is AccountType.PUBLIC)
+    account = Account(
+        id=principals.claim(actor, identity, "username"),
+        username=username,
+        username_key=fold(username),
+        email=email,
+        email_key=email_key(email),
+        type=account_type,
+        other_pi=_checked_pi(account_type, pi),
+        **asdict(profile.cleaned()),
+    )
+    db.session.add(account)
+    db.session.flush()
+    audit.record(actor, Event.ACCOUNT_CREATED, account, after=facts(account))
+    return account
+
+
+def require_free_username(username: str) -> None:
+    if unless_lapsed(queries.find_by_username(username)):
+        raise Conflict("That name is taken. Choose another.", "username")
+
+
+def require_free_email(email: str) -> None:
+    if owner := unless_lapsed(queries.find_by_email(email)):
+        raise Conflict(f"The account {owner.username} has that e-mail address.", "email")
+
+
+def unless_lapsed(account: Account | None) -> Account | None:
+    """A lapsed sign-up is deleted on the spot, so that its name and address are free."""
+    if account and account.is_lapsed:
+        delete_account(SCHEDULER, account, remove_holdings=True)
+        return None
+    return account
+
+
+def _checked_pi(account_type: AccountType, pi: Account | None) -> Account | None:
+    if pi and account_type is AccountType.PUBLIC:
+        raise Invalid("A public account is its own PI. Leave this empty.", "pi")
+    if pi and pi.is_public:
+        raise Invalid(f"{pi.username} is a public account. A member's PI is a member.", "pi")
+    return pi
+
+
+@exclusive
+def add_account(
+    actor: Actor,
+    username: str,
+    email: str,
+    account_type: AccountType,
+    profile: Profile = NO_PROFILE,
+    pi: Account | None = None,
+    password: str | None = None,
+) -> tuple[Account, str | None]:
+    """Without a password, a temporary one is mailed, and returned beside the account."""
+    require_administrator(actor)
+    username, email = clean_username(username), clean_email(email, from_staff=True)
+    account = insert_account(actor, username, email, account_type, profile, pi)
+    if password is None:
+        return account, passwords.issue_temporary_password(account)
+    passwords.set_password(account, password, "password")
+    return account, None
+
+
+@exclusive
+def edit_profile(actor: Actor, account: Account, profile: Profile) -> bool:
+    if actor is not account:
+        require_administrator(actor)
+    before = facts(account)
+    for name, value in asdict(profile.cleaned()).items():
+        setattr(account, name, value)
+    return audit.record_edit(actor, Event.ACCOUNT_EDITED, account, before, facts(account))
+
+
+@exclusive
+def set_standing(
+    actor: Actor, account: Account, account_type: AccountType, pi: Account | None
+) -> bool:
+    """Set the type and the PI. The account keeps its groups, grants and all that it owns."""
+    require_administrator(actor)
+    if account_type is not AccountType.ADMINISTRATOR:
+        _require_another_administrator(account, "demoted", "type")
+    before, was_public = facts(account), account.is_public
+    account.type = account_type
+    account.other_pi = _checked_pi(account_type, None if pi is account else pi)
+    if account.is_public != was_public:
+        principals.rename(actor, account, account.identity, "type")
+        if was_public:
+            account.delete_at = None
+            mails.now_a_member(account)
+        else:
+            _release_users(actor, account)
+    return audit.record_edit(actor, Event.ACCOUNT_EDITED, account, before, facts(account))
+
+
+def _release_users(actor: Actor, pi: Account) -> None:
+    for user in db.session.scalars(select(Account).where(Account.pi_id == pi.id)).all():
+        user.other_pi = None
+        audit.record(actor, Event.ACCOUNT_EDITED, user, {"pi": pi.username}, {"pi": user.username})
+
+
+@exclusive
+def set_disabled(actor: Actor, account: Account, is_disabled: bool) -> None:
+    require_administrator(actor)
+    if account.is_disabled == is_disabled:
+        return
+    if is_disabled:
+        _require_another_administrator(account, "disabled")
+        sessions.end_sessions(account)
+    account.is_disabled = is_disabled
+    event = Event.ACCOUNT_DISABLED if is_disabled else Event.ACCOUNT_ENABLED
+    audit.record(actor, event, account, {"disabled": not is_disabled}, {"disabled": is_disabled})
+
+
+@exclusive
+def delete_account(
+    actor: Actor, account: Account, heir: Account | None = None, remove_holdings: bool = False
+) -> None:
+    """What the account owns goes to the heir, or is removed. The caller must say which."""
+    if actor is not account:
+        require_administrator(actor)
+    _require_another_administrator(account, "deleted")
+    if heir and remove_holdings:
+        raise Invalid("Hand things over or remove them: one of the two.", "heir")
+    if heir and (heir is account or not heir.is_active or not queries.can_see(actor, heir)):
+        raise Invalid("Hand things over to another account, which is active.", "heir")
+    if (owned := holdings.owned_by(account)) and not heir and not remove_holdings:
+        listed = "; ".join(f"{label}: {', '.join(names)}" for label, names in owned.items())
+        raise Conflict(f"Say whether to hand these over or remove them. {listed}.", "heir")
+    for each in holdings.all_holdings():
+        each.release(actor, account, heir)
+    _release_users(actor, account)
+    audit.record(actor, Event.ACCOUNT_DELETED, account, before=facts(account))
+    principals.remove(actor, account)
+
+
+def _require_another_administrator(account: Account, fate: str, field: str | None = None) -> None:
+    if not account.is_administrator or account.is_disabled:
+        return
+    others = [each for each in queries.administrators() if each is not account]
+    # One who still has a temporary password may never arrive.
+    if not any(other.is_active for other in others):
+        raise Conflict(f"The last active administrator cannot be {fate}.", field)

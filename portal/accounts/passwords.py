@@ -1,0 +1,146 @@
+"""Setting, changing and resetting passwords."""
+
+from datetime import timedelta
+
+from portal import audit
+from portal.accounts import authentication, digests, hashing, mails, queries, sessions
+from portal.accounts.guesses import Caller
+from portal.accounts.names import clean_email, email_key
+from portal.accounts.policy import signup_policy
+from portal.audit import Event
+from portal.extensions import db
+from portal.models import Account, Actor, require_administrator
+from portal.support import crypto
+from portal.support.database import exclusive
+from portal.support.errors import Invalid, NotFound
+from portal.support.limits import Limit, source_of
+from portal.support.times import now
+
+RESET_LINK_LIFETIME = timedelta(hours=2)
+RESETS_FROM_ADDRESS = Limit("resets", 100, timedelta(hours=1), "requests from your address")
+MAILS_BY_ONE_CALLER = Limit("mails by caller", 5, timedelta(hours=1), "mails to that address")
+MAILS_BY_ALL_CALLERS = Limit("mails", 20, timedelta(hours=1), "mails to that address")
+
+
+def set_password(account: Account, password: str, field: str = "new_password") -> None:
+    """A password that the person keeps. Every session ends."""
+    hashing.require_acceptable(password, [account.username, account.email or ""], field)
+    _replace(account, password)
+    account.password_deadline = account.delete_at = None
+    digests.write_digests(account, password)
+
+
+def issue_temporary_password(account: Account) -> str:
+    """Mail a password that leads only to choosing another. Every session ends."""
+    password = hashing.temporary_password()
+    _replace(account, password)
+    account.password_deadline = account.delete_at or now() + signup_policy().activation_time
+    mails.temporary_password(account, password)
+    return password
+
+
+def _replace(account: Account, password: str) -> None:
+    account.password_hash = hashing.hash_password(password)
+    # Whoever knew the old password may have asked for this.
+    account.unconfirmed_email = None
+    digests.erase_digests(account)
+    sessions.end_sessions(account)
+
+
+def require_own_password(account: Account, password: str, caller: Caller) -> None:
+    """Before a step that someone at an unattended browser must not take."""
+    stored = account.password_hash
+    if not authentication.prove(account, "", caller, lambda: hashing.matches(stored, password)):
+        raise Invalid("That is not your current password.", "current_password")
+
+
+def change_password(account: Account, current: str, new: str, caller: Caller) -> str:
+    """Returns the token of the one session that the account then has."""
+    if not account.must_change_password:
+        require_own_password(account, current, caller)
+    elif hashing.matches(account.password_hash, new.strip()):
+        raise Invalid("Choose a password of your own, not the temporary one.", "new_password")
+    _choose_password(account, new, replacing=account.password_hash)
+    return sessions.start_session(account)
+
+
+@exclusive
+def _choose_password(account: Account, password: str, replacing: str | None) -> None:
+    # A second click finds the work done. Anything else has been overtaken by another change.
+    if account.password_hash != replacing:
+        if hashing.matches(account.password_hash, password):
+            return
+        raise Invalid("The password has just been changed by someone else.")
+    had_own_password = bool(account.password_hash) and not account.must_change_password
+    set_password(account, password)
+    audit.record(account, Event.PASSWORD_CHANGED, account)
+    if had_own_password:
+        mails.password_changed(account)
+
+
+@exclusive
+def reset_password(actor: Actor, account: Account) -> str:
+    """Replace the password with a temporary one, and give the person the whole time again."""
+    require_administrator(actor)
+    if account.delete_at:
+        account.delete_at = now() + signup_policy().activation_time
+    audit.record(actor, Event.TEMPORARY_PASSWORD_ISSUED, account)
+    return issue_temporary_password(account)
+
+
+def send_reset_link(email: str, caller: Caller) -> None:
+    if account := _account_to_help(email, caller):
+        mails.reset_link(account, crypto.sign("reset", [account.id, _reset_state(account)]))
+
+
+def resend_temporary_password(email: str, caller: Caller) -> None:
+    if account := _account_to_help(email, caller):
+        send_way_in(account)
+
+
+@exclusive
+def send_way_in(account: Account) -> None:
+    """A new temporary password, but only to someone who has not chosen one of their own."""
+    if account.must_change_password:
+        audit.record(None, Event.TEMPORARY_PASSWORD_ISSUED, account)
+        issue_temporary_password(account)
+    else:
+        mails.address_already_known(account)
+
+
+def spend_mail(email: str, caller: Caller) -> None:
+    """Keeps a mailbox from being flooded. One stranger cannot use up its owner's share."""
+    MAILS_BY_ONE_CALLER.spend((email_key(email), source_of(caller.address)))
+    MAILS_BY_ALL_CALLERS.spend(email_key(email))
+
+
+def _account_to_help(email: str, caller: Caller) -> Account | None:
+    """The caller learns nothing. If there is nobody to help, the address's owner hears why."""
+    email = clean_email(email)
+    RESETS_FROM_ADDRESS.spend(source_of(caller.address))
+    spend_mail(email, caller)
+    account = queries.find_by_email(email)
+    if account is None or account.is_lapsed:
+        mails.no_such_account(email)
+    elif account.is_disabled:
+        mails.account_is_disabled(account)
+    else:
+        return account
+    return None
+
+
+def account_to_reset(token: str) -> Account:
+    account_id, state = crypto.unsign("reset", token, RESET_LINK_LIFETIME) or (0, "")
+    account = db.session.get(Account, account_id)
+    if not account or account.is_disabled or account.is_lapsed or state != _reset_state(account):
+        raise NotFound("This link has expired or has been used. Ask for a new one.")
+    return account
+
+
+def reset_with_link(token: str, password: str) -> None:
+    account = account_to_reset(token)
+    _choose_password(account, password, replacing=account.password_hash)
+
+
+def _reset_state(account: Account) -> str:
+    return crypto.fingerprint(account.password_hash, account.email_key)[:24]

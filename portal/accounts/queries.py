@@ -1,0 +1,161 @@
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Select, and_, case, func, or_, select, true
+from sqlalchemy.orm import aliased
+
+from portal.accounts.names import email_key
+from portal.config import settings
+from portal.extensions import db
+from portal.models import Account, AccountType, Actor, Identity, Principal
+from portal.support.database import containing
+from portal.support.errors import NotFound
+from portal.support.text import UNSTORABLE, shown
+from portal.support.times import now
+
+DORMANT_AFTER = timedelta(days=180)
+IS_MEMBER = Account.type != AccountType.PUBLIC
+SORT_COLUMNS = {
+    "username": (Account.username_key,),
+    "email": (Account.email_key, Account.id),
+    "type": (Account.type, Account.username_key),
+    "created": (Account.created_at, Account.id),
+    "last_sign_in": (Account.last_sign_in_at, Account.id),
+}
+
+
+def find_by_username(username: str) -> Account | None:
+    if UNSTORABLE.search(username):
+        return None
+    return db.session.scalar(select(Account).where(Account.is_named(username)))
+
+
+def find_by_email(email: str) -> Account | None:
+    return db.session.scalar(select(Account).where(Account.email_key == email_key(email)))
+
+
+def find_by_user_id(user_id: str) -> Account | None:
+    key = Identity.parse_user(user_id, settings()).key
+    return db.session.scalar(select(Account).join(Principal).where(Principal.key == key))
+
+
+def find_by_sign_in_name(name: str) -> Account | None:
+    """By username, e-mail address or user id."""
+    if UNSTORABLE.search(name):
+        return None
+    if name.startswith("mailto:"):
+        return find_by_user_id(name)
+    return find_by_username(name) or find_by_email(name)
+
+
+def account_named(actor: Actor, username: str, field: str = "username") -> Account:
+    account = find_by_username(username)
+    # The same refusal as for a missing account, so that members stay invisible.
+    if account is None or not can_see(actor, account):
+        raise NotFound(f"There is no account named {shown(username.strip())}.", field)
+    return account
+
+
+def can_see(actor: Actor, account: Account) -> bool:
+    return account.is_public or not actor.is_public
+
+
+def visible_to(actor: Actor) -> ColumnElement[bool]:
+    return ~IS_MEMBER if actor.is_public else true()
+
+
+def _matching(search: str) -> ColumnElement[bool]:
+    full_name = Account.first_name + " " + Account.last_name
+    return containing(search, Account.username, Account.email, full_name, Account.institution)
+
+
+def pickable(actor: Account, search: str, show_public: bool) -> Select[Account]:
+    """The people that a picker offers."""
+    query = select(Account).where(Account.is_active, visible_to(actor))
+    if not actor.is_public and not show_public:
+        query = query.where(IS_MEMBER)
+    if search:
+        # Searching by address would tell a public account whose address it is.
+        found = containing(search, Account.username) if actor.is_public else _matching(search)
+        query = query.where(found)
+    return query.order_by(Account.username_key)
+
+
+def administrators() -> Sequence[Account]:
+    is_administrator = Account.type == AccountType.ADMINISTRATOR
+    return db.session.scalars(select(Account).where(is_administrator, ~Account.is_disabled)).all()
+
+
+@dataclass(frozen=True)
+class AccountFilter:
+    search: str = ""
+    type: AccountType | None = None
+    state: str = ""
+    sort: str = "username"
+    descending: bool = False
+
+
+def _in_state() -> dict[str, ColumnElement[bool]]:
+    return {
+        "never": Account.last_sign_in_at.is_(None),
+        "dormant": Account.last_sign_in_at < now() - DORMANT_AFTER,
+        "disabled": Account.is_disabled == true(),
+    }
+
+
+def accounts(wanted: AccountFilter) -> Select[Account]:
+    query = select(Account)
+    if wanted.search:
+        query = query.where(_matching(wanted.search))
+    if wanted.type:
+        query = query.where(Account.type == wanted.type)
+    if (state := _in_state().get(wanted.state)) is not None:
+        query = query.where(state)
+    for column in SORT_COLUMNS.get(wanted.sort, SORT_COLUMNS["username"]):
+        order = column.desc() if wanted.descending else column.asc()
+        # PostgreSQL alone puts NULL after everything else.
+        if db.engine.name == "postgresql" and column.nullable:
+            order = order.nulls_last() if wanted.descending else order.nulls_first()
+        query = query.order_by(order)
+    return query
+
+
+class TypeSummary(NamedTuple):
+    total: int = 0
+    last_sign_in_at: datetime | None = None
+    never: int = 0
+    dormant: int = 0
+    disabled: int = 0
+
+
+def summary() -> dict[AccountType, TypeSummary]:
+    counts: list[Any] = [func.count(case((state, 1))) for state in _in_state().values()]
+    query = select(Account.type, func.count(), func.max(Account.last_sign_in_at), *counts)
+    found = {
+        row[0]: TypeSummary(*row[1:]) for row in db.session.execute(query.group_by(Account.type))
+    }
+    return {each: found.get(each, TypeSummary()) for each in AccountType}
+
+
+def pis(search: str) -> Select[Account]:
+    """Members who are their own PI, or someone else's."""
+    user = aliased(Account)
+    leads_someone = select(user.id).where(user.pi_id == Account.id).exists()
+    query = select(Account).where(IS_MEMBER, or_(Account.pi_id.is_(None), leads_someone))
+    return (query.where(_matching(search)) if search else query).order_by(Account.username_key)
+
+
+def users_of(pi: Account) -> Select[Account]:
+    own_pi = and_(Account.id == pi.id, Account.pi_id.is_(None))
+    query = select(Account).where(IS_MEMBER, or_(Account.pi_id == pi.id, own_pi))
+    return query.order_by(Account.username_key)
+
+
+def count_other_users(pi_accounts: Sequence[Account]) -> dict[int | None, int]:
+    query = select(Account.pi_id, func.count()).group_by(Account.pi_id)
+    rows = db.session.execute(
+        query.where(IS_MEMBER, Account.pi_id.in_([a.id for a in pi_accounts]))
+    )
+    return dict(rows.all())

@@ -1,0 +1,132 @@
+"""The administrators' pages about accounts and sign-up."""
+
+from dataclasses import asdict
+
+from flask import Blueprint, request
+from werkzeug import Response
+
+from portal.accounts import addresses, operations, passwords, policy, queries, tables
+from portal.accounts.forms import TYPE_CHOICES, AccountForm, DeleteAccountForm, PolicyForm
+from portal.accounts.names import parse_account_type
+from portal.accounts.views.shared import deletion_page
+from portal.config import settings
+from portal.models import Account
+from portal.support.paging import paginate
+from portal.web.forms import PageForm
+from portal.web.gates import ADMINISTRATORS, allow
+from portal.web.pages import csv_download, done, load, page, page_number, search_text
+from portal.web.visitor import me
+
+blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
+
+
+def _filter() -> queries.AccountFilter:
+    return queries.AccountFilter(
+        search=search_text(),
+        type=parse_account_type(text) if (text := search_text("type")) else None,
+        state=search_text("state"),
+        sort=search_text("sort") or "username",
+        descending=bool(request.args.get("descending")),
+    )
+
+
+@blueprint.get("/accounts")
+@allow(ADMINISTRATORS)
+def index() -> Response:
+    wanted = _filter()
+    found = paginate(queries.accounts(wanted), page_number())
+    return page("accounts/index.html", accounts=found, wanted=wanted, types=TYPE_CHOICES)
+
+
+@blueprint.get("/accounts.csv")
+@allow(ADMINISTRATORS)
+def export() -> Response:
+    return csv_download("accounts", tables.LIST_COLUMNS, tables.list_rows(_filter()))
+
+
+@blueprint.route("/accounts/new", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def add() -> Response:
+    form = AccountForm()
+    if form.submitted():
+        with form.refusals():
+            account, _ = operations.add_account(
+                me(),
+                form.username.text,
+                form.email.text,
+                form.account_type(),
+                form.profile(),
+                form.chosen_pi(me()),
+            )
+            message = f"Added. A temporary password is on its way to {account.email}."
+            return done(message, ".edit", account_id=account.id)
+    intro = "They get a temporary password by mail."
+    return page("form.html", form=form, title="Add an account", intro=intro, button="Add account")
+
+
+@blueprint.route("/accounts/<id:account_id>", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def edit(account_id: int) -> Response:
+    account = load(Account, account_id)
+    pi = account.other_pi.username if account.other_pi else ""
+    form = AccountForm(data=operations.facts(account) | {"pi": pi})
+    del form.username
+    if form.submitted():
+        with form.refusals():
+            operations.edit_profile(me(), account, form.profile())
+            addresses.correct_address(me(), account, form.email.text)
+            operations.set_standing(me(), account, form.account_type(), form.chosen_pi(me()))
+            return done("Saved.", ".edit", account_id=account.id)
+    return page("accounts/edit.html", form=form, account=account)
+
+
+@blueprint.post("/accounts/<id:account_id>/<any(disable, enable):switch>")
+@allow(ADMINISTRATORS)
+def switch(account_id: int, switch: str) -> Response:
+    account = load(Account, account_id)
+    operations.set_disabled(me(), account, switch == "disable")
+    return done(f"{account.username} is {switch}d.", ".edit", account_id=account.id)
+
+
+@blueprint.route("/accounts/<id:account_id>/reset", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def reset(account_id: int) -> Response:
+    account, form = load(Account, account_id), PageForm()
+    if form.submitted():
+        with form.refusals():
+            passwords.reset_password(me(), account)
+            message = f"A temporary password is on its way to {account.email}."
+            return done(message, ".edit", account_id=account.id)
+    title = f"Send {account.username} a temporary password?"
+    intro = "Their password stops working, and so do their rights until they have chosen a new one."
+    return page("form.html", form=form, title=title, intro=intro, button="Send the mail")
+
+
+@blueprint.route("/accounts/<id:account_id>/delete", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def delete(account_id: int) -> Response:
+    account, form = load(Account, account_id), DeleteAccountForm()
+    del form.current_password
+    if form.submitted():
+        with form.refusals():
+            operations.delete_account(me(), account, form.chosen_heir(me()), form.remove.data)
+            return done(f"{account.username} is deleted.", ".index")
+    return deletion_page(form, account)
+
+
+@blueprint.route("/settings", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def signup_settings() -> Response:
+    current = asdict(policy.signup_policy())
+    current["activation_days"] = f"{current['activation_days']:g}"
+    form = PolicyForm(data=current)
+    for name in settings().from_environment.intersection(policy.NAMES):
+        form[name].data = current[name]
+        form[name].render_kw = {"disabled": True}
+        form[name].description = f"Fixed by PORTAL_{name.upper()} in the environment."
+    if form.submitted():
+        with form.refusals():
+            texts = {name: form[name].data for name in policy.NAMES}
+            policy.edit_policy(me(), {k: "" if v is None else str(v) for k, v in texts.items()})
+            return done("Saved.", ".signup_settings")
+    return page("form.html", form=form, title="Sign-up settings", button="Save")

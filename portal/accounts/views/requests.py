@@ -1,0 +1,56 @@
+"""The administrators' queue of requests for member accounts."""
+
+from flask import Blueprint
+from sqlalchemy import select
+from werkzeug import Response
+
+from portal.accounts import member_requests, queries
+from portal.accounts.forms import AccountForm, RefusalForm
+from portal.accounts.names import suggest_username
+from portal.models import AccountType, MemberRequest
+from portal.support.paging import paginate
+from portal.web.gates import ADMINISTRATORS, allow
+from portal.web.pages import done, load, page, page_number
+from portal.web.visitor import me
+
+blueprint = Blueprint("member_requests", __name__, url_prefix="/admin/requests")
+
+
+@blueprint.get("")
+@allow(ADMINISTRATORS)
+def index() -> Response:
+    waiting = paginate(select(MemberRequest).order_by(MemberRequest.id), page_number())
+    return page("accounts/requests.html", requests=waiting)
+
+
+@blueprint.route("/<id:request_id>", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def review(request_id: int) -> Response:
+    asked = load(MemberRequest, request_id)
+    form = AccountForm(data={"username": suggest_username(asked.email)})
+    del form.first_name, form.last_name, form.institution, form.email
+    form.type.choices = [(t.value, t.label) for t in AccountType if t is not AccountType.PUBLIC]
+    if form.submitted():
+        with form.refusals():
+            account = member_requests.approve(
+                me(), asked, form.username.text, form.account_type(), form.chosen_pi(me())
+            )
+            return done(f"Approved. {account.username} is told by mail.", ".index")
+    existing = queries.find_by_email(asked.email)
+    if existing and existing.is_lapsed:
+        existing = None
+    if existing:
+        del form.username
+    return page("accounts/review.html", form=form, asked=asked, existing=existing)
+
+
+@blueprint.route("/<id:request_id>/refuse", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def refuse(request_id: int) -> Response:
+    asked, form = load(MemberRequest, request_id), RefusalForm()
+    if form.submitted():
+        with form.refusals():
+            member_requests.refuse(me(), asked, form.reason.text)
+            return done(f"Refused. {asked.name} is told by mail.", ".index")
+    title = f"Refuse the request of {asked.name}"
+    return page("form.html", form=form, title=title, button="Refuse", is_dangerous=True)

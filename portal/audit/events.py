@@ -1,0 +1,36 @@
+from enum import StrEnum
+
+
+class Event(StrEnum):
+    """The values are stored, so they never change."""
+
+    SIGNED_IN = "account.signed_in"
+    SIGN_IN_FAILED = "account.sign_in_failed"
+    ACCOUNT_CREATED = "account.created"
+    ACCOUNT_EDITED = "account.edited"
+    ACCOUNT_DISABLED = "account.disabled"
+    ACCOUNT_ENABLED = "account.enabled"
+    ACCOUNT_DELETED = "account.deleted"
+    PASSWORD_CHANGED = "password.changed"
+    TEMPORARY_PASSWORD_ISSUED = "temporary_password.issued"
+    MEMBER_REQUEST_MADE = "member_request.made"
+    MEMBER_REQUEST_APPROVED = "member_request.approved"
+    MEMBER_REQUEST_REFUSED = "member_request.refused"
+    GROUP_CREATED = "group.created"
+    GROUP_RENAMED = "group.renamed"
+    GROUP_DELETED = "group.deleted"
+    MEMBER_ADDED = "membership.added"
+    MEMBER_EDITED = "membership.edited"
+    MEMBER_REMOVED = "membership.removed"
+    RESOURCE_CREATED = "resource.created"
+    RESOURCE_EDITED = "resource.edited"
+    RESOURCE_DELETED = "resource.deleted"
+    RIGHT_EDITED = "right.edited"
+    GRANTED = "grant.added"
+    GRANT_EDITED = "grant.edited"
+    REVOKED = "grant.revoked"
+    SETTINGS_EDITED = "settings.edited"
+
+    @property
+    def label(self) -> str:
+        return self.replace(".", " ").replace("_", " ").capitalize()

@@ -1,0 +1,54 @@
+"""The `portal` command."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+from sqlalchemy.exc import OperationalError
+
+from portal import create_app
+from portal.access import commands as access
+from portal.accounts import commands as accounts
+from portal.config import ConfigurationError
+from portal.odk import commands as odk
+from portal.site import commands as site
+from portal.site.server import configure_logging
+from portal.support.errors import Refusal
+from portal.tables import commands as tables
+
+
+class OneLineErrors(click.Group):
+    """Ends with one line that names the cause, in place of a traceback or a usage text."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.exceptions.NoArgsIsHelpError:
+            raise
+        except click.UsageError as error:
+            raise click.UsageError(error.format_message()) from None
+        except OperationalError as error:
+            cause = " ".join(str(error.orig).split())
+            raise click.ClickException(f"The database failed: {cause}") from None
+        except BrokenPipeError:
+            raise
+        except (Refusal, ConfigurationError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group("portal", cls=OneLineErrors, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="research-portal")
+def portal() -> None:
+    """Research Portal. Settings come from PORTAL_* variables and instance/config.toml."""
+
+
+for _command in (
+    *(site.serve, site.worker, site.demo, site.check),
+    *(accounts.user, access.grant, access.revoke, odk.form, tables.import_, tables.export),
+):
+    portal.add_command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    configure_logging()
+    portal.main(arguments, "portal", obj=create_app)

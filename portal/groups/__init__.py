@@ -1,0 +1,11 @@
+"""Groups, and who is in them."""
+
+from flask import Flask
+
+from portal.accounts.holdings import Holdings, register_holdings
+from portal.groups import operations, queries, views
+
+
+def init_app(app: Flask) -> None:
+    app.register_blueprint(views.blueprint)
+    register_holdings(app, Holdings("Groups", queries.names_managed_alone, operations.release))

@@ -1,0 +1,158 @@
+"""The rules about groups."""
+
+import re
+import unicodedata
+from datetime import datetime
+
+from sqlalchemy import select
+
+from portal import audit
+from portal.access import principals
+from portal.accounts.queries import account_named
+from portal.audit import Event
+from portal.extensions import db
+from portal.groups import queries
+from portal.models import Account, Actor, Group, Identity, Membership
+from portal.models.identity import EVERYONE, PUBLIC_GROUP_PREFIX
+from portal.support.database import exclusive
+from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
+from portal.support.text import clean_line, fold, shown
+from portal.support.times import iso
+
+MAX_NAME_LENGTH = 100
+MAX_GROUPS_OF_PUBLIC_ACCOUNT = 100
+
+
+def full_name_for(name: str, is_public: bool) -> str:
+    name = re.sub(" +", " ", clean_line(name, "name", MAX_NAME_LENGTH, True, "group's name"))
+    # Marks belong to the letters of many scripts.
+    if not all(c.isalnum() or c in " _-" or unicodedata.category(c)[0] == "M" for c in name):
+        raise Invalid(
+            f"{shown(name)} cannot be a group's name. Use letters, digits, spaces, _ and -.", "name"
+        )
+    if fold(name) == EVERYONE.name:
+        raise Conflict("The group everyone is built in, and holds every active account.", "name")
+    return PUBLIC_GROUP_PREFIX + name if is_public else name
+
+
+def require_manager(actor: Actor, group: Group) -> None:
+    if not queries.is_manager(actor, group):
+        raise NotAllowed("Only the group's managers can do this.")
+
+
+def can_rename_and_delete(actor: Actor, group: Group) -> bool:
+    """A members' group has an id of the organisation's, which is not a public account's to pick."""
+    return queries.is_manager(actor, group) and (group.is_public or not actor.is_public)
+
+
+def _require_owner(actor: Actor, group: Group) -> None:
+    require_manager(actor, group)
+    if not can_rename_and_delete(actor, group):
+        raise NotAllowed("Only a member can rename or delete a group that a member made.")
+
+
+@exclusive
+def create_group(actor: Actor, name: str) -> Group:
+    """Its maker is in it, and manages it."""
+    full_name = full_name_for(name, actor.is_public)
+    if not isinstance(actor, Account):
+        return insert_group(actor, full_name)
+    if actor.is_public and len(queries.managed_alone(actor)) >= MAX_GROUPS_OF_PUBLIC_ACCOUNT:
+        raise Conflict(f"A public account can have {MAX_GROUPS_OF_PUBLIC_ACCOUNT} groups at most.")
+    group = insert_group(actor, full_name)
+    put_member(actor, group, actor, is_manager=True, expires_at=None)
+    return group
+
+
+def insert_group(actor: Actor, full_name: str) -> Group:
+    """An empty group, from a name that `full_name_for` gave. The caller has the turn."""
+    principal_id = principals.claim(actor, Identity.of_group(full_name), "name")
+    group = Group(id=principal_id, full_name=full_name, name_key=fold(full_name))
+    db.session.add(group)
+    audit.record(actor, Event.GROUP_CREATED, group)
+    return group
+
+
+@exclusive
+def rename_group(actor: Actor, group: Group, name: str) -> None:
+    _require_owner(actor, group)
+    before, full_name = group.full_name, full_name_for(name, group.is_public)
+    principals.rename(actor, group, Identity.of_group(full_name), "name")
+    group.full_name, group.name_key = full_name, fold(full_name)
+    audit.record_edit(actor, Event.GROUP_RENAMED, group, {"name": before}, {"name": full_name})
+
+
+@exclusive
+def delete_group(actor: Actor, group: Group) -> None:
+    _require_owner(actor, group)
+    people = select(Account.username).join(Membership).where(Membership.group_id == group.id)
+    audit.record(actor, Event.GROUP_DELETED, group, {"people": db.session.scalars(people).all()})
+    principals.remove(actor, group)
+
+
+@exclusive
+def add_member(actor: Actor, group: Group, username: str) -> Account:
+    """Put an account in a group that the actor manages. One who is in it stays as they are."""
+    require_manager(actor, group)
+    account = account_named(actor, username)
+    if queries.membership_in_force(group, account) is None:
+        put_member(actor, group, account, is_manager=False, expires_at=None)
+    return account
+
+
+@exclusive
+def set_manager(actor: Actor, group: Group, username: str, is_manager: bool) -> Account:
+    require_manager(actor, group)
+    account = account_named(actor, username)
+    membership = queries.membership_in_force(group, account)
+    if membership is None:
+        raise NotFound(f"{account.username} is not in this group.", "username")
+    put_member(actor, group, account, is_manager, membership.expires_at)
+    return account
+
+
+@exclusive
+def remove_member(actor: Actor, group: Group, username: str) -> Account:
+    """Managers remove anyone whom they can see, and anyone can leave."""
+    if username != actor.username:
+        require_manager(actor, group)
+    account = account_named(actor, username)
+    if membership := db.session.get(Membership, (group.id, account.id)):
+        before = membership_facts(group.full_name, membership.is_manager, membership.expires_at)
+        audit.record(actor, Event.MEMBER_REMOVED, account, before)
+        db.session.delete(membership)
+    return account
+
+
+def put_member(
+    actor: Actor, group: Group, account: Account, is_manager: bool, expires_at: datetime | None
+) -> None:
+    """Write a membership. The caller has the turn, and has checked who may."""
+    after = membership_facts(group.full_name, is_manager, expires_at)
+    membership = db.session.get(Membership, (group.id, account.id))
+    if membership is None:
+        membership = Membership(group_id=group.id, account_id=account.id)
+        db.session.add(membership)
+        event, before = Event.MEMBER_ADDED, None
+    else:
+        event = Event.MEMBER_EDITED
+        before = membership_facts(group.full_name, membership.is_manager, membership.expires_at)
+    membership.is_manager, membership.expires_at = is_manager, expires_at
+    if before != after:
+        audit.record(actor, event, account, before, after)
+
+
+def membership_facts(
+    group: str, is_manager: bool, expires_at: datetime | None
+) -> dict[str, object]:
+    return {"group": group, "manager": is_manager, "expires": iso(expires_at) or None}
+
+
+def release(actor: Actor, owner: Account, heir: Account | None) -> None:
+    """Hand over or delete the groups that nobody else manages, before their manager is deleted."""
+    for group in queries.managed_alone(owner):
+        if heir:
+            put_member(actor, group, heir, is_manager=True, expires_at=None)
+        # A members' group outlasts a public manager. The administrators then look after it.
+        elif group.is_public or not owner.is_public:
+            delete_group(actor, group)

@@ -1,0 +1,106 @@
+from collections.abc import Sequence
+
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import aliased, contains_eager
+
+from portal.accounts.queries import visible_to
+from portal.extensions import db
+from portal.models import Account, Actor, Group, Membership
+from portal.models.identity import EVERYONE
+from portal.support.database import containing
+from portal.support.errors import NotFound
+from portal.support.text import fold
+from portal.support.times import now
+
+
+def find_by_name(full_name: str) -> Group | None:
+    return db.session.scalar(select(Group).where(Group.name_key == fold(full_name)))
+
+
+def membership_in_force(group: Group, actor: Actor) -> Membership | None:
+    membership = db.session.get(Membership, (group.id, actor.id)) if actor.id else None
+    return membership if membership and not membership.has_ended else None
+
+
+def is_manager(actor: Actor, group: Group) -> bool:
+    membership = membership_in_force(group, actor)
+    return not group.is_everyone and (
+        actor.is_administrator or bool(membership and membership.is_manager)
+    )
+
+
+def visible_group(actor: Account, group_id: int) -> Group:
+    """A group is known to those in it, and to administrators."""
+    group = db.session.get(Group, group_id)
+    if group is None or not (actor.is_administrator or membership_in_force(group, actor)):
+        raise NotFound("This group does not exist, or you are not in it.")
+    return group
+
+
+def groups_of(account: Account) -> Sequence[Group]:
+    """With `everyone`: the groups whose grants count for an active account."""
+    joined = select(Membership.group_id).where(
+        Membership.account_id == account.id, Membership.in_force(now())
+    )
+    everyone = select(Group.id).where(Group.name_key == EVERYONE.name)
+    ids = select(joined.union_all(everyone).subquery())
+    return db.session.scalars(select(Group).where(Group.id.in_(ids)).order_by(Group.name_key)).all()
+
+
+def memberships_of(account: Account) -> Select[Membership]:
+    return (
+        select(Membership)
+        .join(Group)
+        .options(contains_eager(Membership.group))
+        .where(Membership.account_id == account.id, Membership.in_force(now()))
+        .order_by(Group.name_key)
+    )
+
+
+def people_in(group: Group, viewer: Account) -> Select[Membership]:
+    return (
+        select(Membership)
+        .join(Account)
+        .options(contains_eager(Membership.account))
+        .where(Membership.group_id == group.id, visible_to(viewer))
+        .order_by(Membership.is_manager.desc(), Account.username_key)
+    )
+
+
+def not_in(group: Group, people: Select[Account]) -> Select[Account]:
+    inside = select(Membership).where(
+        Membership.group_id == group.id,
+        Membership.account_id == Account.id,
+        Membership.in_force(now()),
+    )
+    return people.where(~inside.exists())
+
+
+def all_groups(search: str) -> Select[Group]:
+    query = select(Group).order_by(Group.name_key)
+    return query.where(containing(search, Group.full_name)) if search else query
+
+
+def sizes(groups: Sequence[Group]) -> dict[int, int]:
+    query = (
+        select(Membership.group_id, func.count())
+        .where(Membership.group_id.in_([group.id for group in groups]), Membership.in_force(now()))
+        .group_by(Membership.group_id)
+    )
+    return dict(db.session.execute(query).all())
+
+
+def managed_alone(account: Account) -> Sequence[Group]:
+    other = aliased(Membership)
+    co_manager = select(other).where(
+        other.group_id == Group.id,
+        other.account_id != account.id,
+        other.is_manager,
+        other.in_force(now()),
+    )
+    query = memberships_of(account).where(Membership.is_manager, ~co_manager.exists())
+    return [membership.group for membership in db.session.scalars(query)]
+
+
+def names_managed_alone(account: Account) -> list[str]:
+    return [group.name for group in managed_alone(account)]

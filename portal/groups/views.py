@@ -1,0 +1,147 @@
+from flask import Blueprint, request
+from werkzeug import Response
+
+from portal.access.queries import count_grants
+from portal.accounts.queries import pickable
+from portal.groups import operations, queries
+from portal.groups.forms import GroupForm
+from portal.models import Account, Grant
+from portal.support.paging import paginate
+from portal.support.text import counted
+from portal.web.forms import PageForm
+from portal.web.gates import ADMINISTRATORS, SIGNED_IN, allow
+from portal.web.pages import done, load, page, page_number, search_text
+from portal.web.visitor import me
+
+blueprint = Blueprint("groups", __name__)
+
+PICKER_SIZE = 20
+
+
+@blueprint.get("/groups")
+@allow(SIGNED_IN)
+def index() -> Response:
+    memberships = paginate(queries.memberships_of(me()), page_number())
+    return page("groups/index.html", memberships=memberships, account=me())
+
+
+@blueprint.get("/admin/accounts/<id:account_id>/groups")
+@allow(ADMINISTRATORS)
+def of_account(account_id: int) -> Response:
+    account = load(Account, account_id)
+    memberships = paginate(queries.memberships_of(account), page_number())
+    return page("groups/index.html", memberships=memberships, account=account)
+
+
+@blueprint.get("/admin/groups")
+@allow(ADMINISTRATORS)
+def everyones() -> Response:
+    groups = paginate(queries.all_groups(search_text()), page_number())
+    return page("groups/all.html", groups=groups, sizes=queries.sizes(groups.items))
+
+
+@blueprint.route("/groups/new", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def create() -> Response:
+    form = GroupForm()
+    if form.submitted():
+        with form.refusals():
+            group = operations.create_group(me(), form.name.text)
+            return done("The group is created. You manage it.", ".show", group_id=group.id)
+    return page("form.html", form=form, title="Create a group", button="Create group")
+
+
+@blueprint.get("/groups/<id:group_id>")
+@allow(SIGNED_IN)
+def show(group_id: int) -> Response:
+    group = queries.visible_group(me(), group_id)
+    return page(
+        "groups/show.html",
+        group=group,
+        people=paginate(queries.people_in(group, me()), page_number()),
+        is_inside=queries.membership_in_force(group, me()) is not None,
+        is_manager=queries.is_manager(me(), group),
+        is_owner=operations.can_rename_and_delete(me(), group),
+    )
+
+
+@blueprint.route("/groups/<id:group_id>/add", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def add(group_id: int) -> Response:
+    group, form = queries.visible_group(me(), group_id), PageForm()
+    operations.require_manager(me(), group)
+    search, show_public = search_text(), request.args.get("public")
+    if form.submitted():
+        with form.refusals():
+            account = operations.add_member(me(), group, request.form.get("username", ""))
+            message = f"{account.username} is in {group.name}."
+            return done(message, ".add", group_id=group.id, q=search or None, public=show_public)
+    candidates = queries.not_in(group, pickable(me(), search, bool(show_public)))
+    people = paginate(candidates, page_number(), PICKER_SIZE)
+    return page("groups/add.html", form=form, group=group, people=people)
+
+
+@blueprint.post("/groups/<id:group_id>/remove")
+@allow(SIGNED_IN)
+def remove(group_id: int) -> Response:
+    group = queries.visible_group(me(), group_id)
+    account = operations.remove_member(me(), group, request.form.get("username", ""))
+    if account is me():
+        return done(f"You have left {group.name}.", ".index")
+    return done(f"{account.username} is no longer in the group.", ".show", group_id=group.id)
+
+
+@blueprint.post("/groups/<id:group_id>/<any(promote, demote):step>")
+@allow(SIGNED_IN)
+def manager(group_id: int, step: str) -> Response:
+    group, manages = queries.visible_group(me(), group_id), step == "promote"
+    account = operations.set_manager(me(), group, request.form.get("username", ""), manages)
+    message = f"{account.username} {'now' if manages else 'no longer'} manages the group."
+    return done(message, ".show", group_id=group.id)
+
+
+@blueprint.route("/groups/<id:group_id>/leave", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def leave(group_id: int) -> Response:
+    group, form = queries.visible_group(me(), group_id), PageForm()
+    if form.submitted():
+        with form.refusals():
+            operations.remove_member(me(), group, me().username)
+            return done(f"You have left {group.name}.", ".index")
+    intro = "You lose the rights that you have through this group."
+    if group in queries.managed_alone(me()):
+        intro += " Nobody else manages it, so only an administrator can change it afterwards."
+    title = f"Leave {group.name}?"
+    return page("form.html", form=form, title=title, intro=intro, button="Leave", is_dangerous=True)
+
+
+@blueprint.route("/groups/<id:group_id>/rename", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def rename(group_id: int) -> Response:
+    group = queries.visible_group(me(), group_id)
+    operations.require_manager(me(), group)
+    form = GroupForm(obj=group)
+    if form.submitted():
+        with form.refusals():
+            operations.rename_group(me(), group, form.name.text)
+            return done("The group is renamed.", ".show", group_id=group.id)
+    intro = "The group keeps its people and its rights. Its id changes with the name."
+    return page("form.html", form=form, title=f"Rename {group.name}", intro=intro, button="Rename")
+
+
+@blueprint.route("/groups/<id:group_id>/delete", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def delete(group_id: int) -> Response:
+    group, form = queries.visible_group(me(), group_id), PageForm()
+    operations.require_manager(me(), group)
+    if form.submitted():
+        with form.refusals():
+            operations.delete_group(me(), group)
+            return done(f"The group {group.name} is deleted.", ".index")
+    people = counted(queries.sizes([group]).get(group.id, 0), "person", "people")
+    rights = counted(count_grants(Grant.principal_id == group.id), "right")
+    intro = f"It has {people}, who lose the {rights} granted to it. This cannot be undone."
+    title = f"Delete {group.name}?"
+    return page(
+        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+    )

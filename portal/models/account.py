@@ -1,0 +1,142 @@
+from __future__ import annotations
+
+from datetime import datetime
+from enum import StrEnum
+
+from sqlalchemy import ColumnElement, Enum, ForeignKey, Index, and_
+from sqlalchemy.ext.hybrid import hybrid_property
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from portal.config import settings
+from portal.extensions import Model
+from portal.models.identity import Identity
+from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, LongText
+from portal.support.text import fold
+from portal.support.times import now
+
+
+class AccountType(StrEnum):
+    PUBLIC = "public"
+    EXPERIMENT_SET_PROVIDER = "experiment_set_provider"
+    CURATOR = "curator"
+    ADMINISTRATOR = "administrator"
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ").capitalize()
+
+
+class Account(Model):
+    __tablename__ = "accounts"
+    __table_args__ = (Index(None, "type", "username_key"),)
+
+    id: Mapped[int] = mapped_column(
+        ForeignKey("principals.id", ondelete="CASCADE"), primary_key=True, autoincrement=False
+    )
+    username: Mapped[str] = mapped_column(ExactText(254))
+    username_key: Mapped[str] = mapped_column(ExactText(254), unique=True)
+    email: Mapped[str | None] = mapped_column(ExactText(254))
+    email_key: Mapped[str | None] = mapped_column(ExactText(300), unique=True)
+    unconfirmed_email: Mapped[str | None] = mapped_column(ExactText(254))
+    type: Mapped[AccountType] = mapped_column(
+        Enum(AccountType, native_enum=False, length=40, values_callable=lambda e: list(map(str, e)))
+    )
+    first_name: Mapped[str] = mapped_column(ExactText(100), default="")
+    last_name: Mapped[str] = mapped_column(ExactText(100), default="")
+    institution: Mapped[str] = mapped_column(ExactText(255), default="")
+    # None for someone who is their own PI.
+    pi_id: Mapped[int | None] = mapped_column(
+        ForeignKey("accounts.id", ondelete="SET NULL"), index=True
+    )
+
+    password_hash: Mapped[str | None] = mapped_column(ExactText(255))
+    # Set while the password is a temporary one.
+    password_deadline: Mapped[datetime | None] = mapped_column(Instant)
+    encrypted_digests: Mapped[str | None] = mapped_column(LongText)
+    is_disabled: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now, index=True)
+    last_sign_in_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
+    # Set from sign-up to the first sign-in, and on no other account.
+    delete_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
+
+    other_pi: Mapped[Account | None] = relationship(remote_side=id)
+
+    @hybrid_property
+    def is_active(self) -> bool:
+        return not self.is_disabled and self.password_deadline is None
+
+    @is_active.inplace.expression
+    @classmethod
+    def _is_active(cls) -> ColumnElement[bool]:
+        return and_(~cls.is_disabled, cls.password_deadline.is_(None))
+
+    @classmethod
+    def is_named(cls, username: str) -> ColumnElement[bool]:
+        return cls.username_key == fold(username)
+
+    @property
+    def must_change_password(self) -> bool:
+        return self.password_deadline is not None
+
+    @property
+    def is_lapsed(self) -> bool:
+        """Signed up and never came: as good as deleted, whether or not the sweep has run."""
+        return self.delete_at is not None and self.delete_at <= now()
+
+    @property
+    def is_public(self) -> bool:
+        return self.type is AccountType.PUBLIC
+
+    @property
+    def is_administrator(self) -> bool:
+        return self.type is AccountType.ADMINISTRATOR
+
+    @property
+    def is_staff(self) -> bool:
+        return self.type in (AccountType.CURATOR, AccountType.ADMINISTRATOR)
+
+    @property
+    def pi(self) -> Account:
+        return self.other_pi or self
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.first_name} {self.last_name}".strip()
+
+    @property
+    def identity(self) -> Identity:
+        return Identity.of_user(self.username, self.is_public)
+
+    @property
+    def user_id(self) -> str:
+        return self.identity.written(settings())
+
+
+class BrowserSession(Model):
+    """A signed-in browser. Deleting the row signs it out, whatever its cookie says."""
+
+    __tablename__ = "browser_sessions"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    token_hash: Mapped[str] = mapped_column(ExactText(64), unique=True)
+    account_id: Mapped[int] = mapped_column(
+        ForeignKey("accounts.id", ondelete="CASCADE"), index=True
+    )
+    ends_at: Mapped[datetime] = mapped_column(Instant, index=True)
+
+
+class MemberRequest(Model):
+    """A request that waits for an administrator. The audit log keeps the decided ones."""
+
+    __tablename__ = "member_requests"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(ExactText(100))
+    email: Mapped[str] = mapped_column(ExactText(254))
+    email_key: Mapped[str] = mapped_column(ExactText(254), index=True)
+    institution: Mapped[str] = mapped_column(ExactText(255))
+    pi: Mapped[str] = mapped_column(ExactText(200))
+    reason: Mapped[str] = mapped_column(LongText)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)

@@ -1,0 +1,86 @@
+from __future__ import annotations
+
+from datetime import datetime
+
+from sqlalchemy import (
+    ColumnElement,
+    ForeignKey,
+    Index,
+    SQLColumnExpression,
+    UniqueConstraint,
+    and_,
+    or_,
+)
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from portal.extensions import Model
+from portal.models.principal import Principal
+from portal.support.columns import NEVER_REUSE_IDS, BigId, ExactText, Instant
+from portal.support.times import now
+
+
+class Kind(Model):
+    """A sort of resource, such as `form`."""
+
+    __tablename__ = "kinds"
+
+    key: Mapped[str] = mapped_column(ExactText(40), primary_key=True)
+
+    rights: Mapped[list[Right]] = relationship(order_by="Right.id", viewonly=True)
+
+
+class Right(Model):
+    __tablename__ = "rights"
+    __table_args__ = (UniqueConstraint("kind", "key"), NEVER_REUSE_IDS)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    kind: Mapped[str] = mapped_column(ForeignKey("kinds.key", ondelete="CASCADE"))
+    key: Mapped[str] = mapped_column(ExactText(80))
+    name: Mapped[str] = mapped_column(ExactText(100))
+    description: Mapped[str] = mapped_column(ExactText(255))
+
+
+class Resource(Model):
+    __tablename__ = "resources"
+    __table_args__ = (UniqueConstraint("kind", "key"), NEVER_REUSE_IDS)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    kind: Mapped[str] = mapped_column(ForeignKey("kinds.key"))
+    key: Mapped[str] = mapped_column(ExactText(255))
+    title: Mapped[str] = mapped_column(ExactText(255))
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+
+
+class Grant(Model):
+    """One right on one resource, for one principal."""
+
+    __tablename__ = "grants"
+    __table_args__ = (
+        UniqueConstraint("resource_id", "principal_id", "right_id"),
+        Index(None, "principal_id", "resource_id"),
+    )
+
+    id: Mapped[int] = mapped_column(BigId, primary_key=True)
+    # `uuid:<UUID>`, the id that other systems know.
+    public_id: Mapped[str] = mapped_column(ExactText(80), unique=True)
+    resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
+    principal_id: Mapped[int] = mapped_column(ForeignKey("principals.id", ondelete="CASCADE"))
+    right_id: Mapped[int] = mapped_column(ForeignKey("rights.id", ondelete="CASCADE"))
+    expires_at: Mapped[datetime | None] = mapped_column(Instant)
+    is_suspended: Mapped[bool]
+    granted_at: Mapped[datetime] = mapped_column(Instant)
+    # Both outlive the grantor's account, so there is no foreign key.
+    grantor_id: Mapped[int | None]
+    grantor: Mapped[str] = mapped_column(ExactText(254))
+
+    resource: Mapped[Resource] = relationship()
+    principal: Mapped[Principal] = relationship()
+    right: Mapped[Right] = relationship()
+
+    @classmethod
+    def in_force(cls, at: datetime | SQLColumnExpression[datetime]) -> ColumnElement[bool]:
+        return and_(~cls.is_suspended, or_(cls.expires_at.is_(None), cls.expires_at > at))
+
+    @property
+    def has_ended(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= now()

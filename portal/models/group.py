@@ -1,0 +1,68 @@
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, ForeignKey, SQLColumnExpression, or_
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from portal.config import settings
+from portal.extensions import Model
+from portal.models.account import Account
+from portal.models.identity import EVERYONE, PUBLIC_GROUP_PREFIX, Identity
+from portal.support.columns import ExactText, Instant
+from portal.support.times import now
+
+
+class Group(Model):
+    __tablename__ = "account_groups"
+
+    id: Mapped[int] = mapped_column(
+        ForeignKey("principals.id", ondelete="CASCADE"), primary_key=True, autoincrement=False
+    )
+    # With `public/` before it, if a public account made the group.
+    full_name: Mapped[str] = mapped_column(ExactText(255))
+    name_key: Mapped[str] = mapped_column(ExactText(400), unique=True)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+
+    @property
+    def name(self) -> str:
+        return self.full_name.removeprefix(PUBLIC_GROUP_PREFIX)
+
+    @property
+    def is_public(self) -> bool:
+        return self.full_name.startswith(PUBLIC_GROUP_PREFIX)
+
+    @property
+    def is_everyone(self) -> bool:
+        return self.name_key == EVERYONE.name
+
+    @property
+    def identity(self) -> Identity:
+        return Identity.of_group(self.full_name)
+
+    @property
+    def group_id(self) -> str:
+        return self.identity.written(settings())
+
+
+class Membership(Model):
+    __tablename__ = "memberships"
+
+    group_id: Mapped[int] = mapped_column(
+        ForeignKey("account_groups.id", ondelete="CASCADE"), primary_key=True
+    )
+    account_id: Mapped[int] = mapped_column(
+        ForeignKey("accounts.id", ondelete="CASCADE"), primary_key=True, index=True
+    )
+    is_manager: Mapped[bool] = mapped_column(default=False)
+    expires_at: Mapped[datetime | None] = mapped_column(Instant)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+
+    group: Mapped[Group] = relationship()
+    account: Mapped[Account] = relationship()
+
+    @classmethod
+    def in_force(cls, at: datetime | SQLColumnExpression[datetime]) -> ColumnElement[bool]:
+        return or_(cls.expires_at.is_(None), cls.expires_at > at)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= now()

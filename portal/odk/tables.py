@@ -1,0 +1,46 @@
+"""The `forms` table."""
+
+from collections.abc import Iterator
+from urllib.parse import urlsplit
+
+from portal.extensions import db
+from portal.models import Actor, Form
+from portal.odk import operations, queries
+from portal.odk.operations import Details
+from portal.support.errors import Conflict
+from portal.support.tables.reader import Row
+from portal.support.tables.report import Report
+from portal.support.text import shown
+
+REQUIRED = ("id", "title", "url")
+OPTIONAL = ()
+
+
+def export_rows() -> Iterator[tuple[str, ...]]:
+    for form in db.session.scalars(queries.forms().execution_options(yield_per=1000)):
+        yield form.resource.key, form.resource.title, form.download_url
+
+
+def import_rows(actor: Actor, rows: Iterator[Row], report: Report) -> None:
+    def take(row: Row) -> None:
+        form_id = operations.clean_form_id(row.cells["id"])
+        title, url = row.cells["title"], row.cells["url"]
+        if report.is_repeat(row, form_id, (title, url)):
+            return
+        words = f"form {form_id}: {title}, at {url}"
+        form = queries.find_form(form_id)
+        if form is None:
+            operations.add_form(actor, form_id, Details(title, url))
+            report.note_added(row, words)
+            return
+        if form.is_uploaded and not _is_own_link(form, url):
+            raise Conflict(f"The portal serves {shown(form_id)} itself, at {form.download_url}.")
+        details = Details(title, url, form.version, form.md5, form.description)
+        report.note_outcome(row, words, operations.edit_form(actor, form, details))
+
+    report.each(rows, take)
+
+
+def _is_own_link(form: Form, url: str) -> bool:
+    """Whatever BASE_URL was when the table was exported."""
+    return url.endswith("/formXml?" + urlsplit(form.download_url).query)

@@ -1,0 +1,123 @@
+"""What is wrong with this installation, and how to mend it."""
+
+import os
+from collections.abc import Iterator
+from datetime import timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+from redis import RedisError
+from sqlalchemy import func, select
+
+from portal.accounts.queries import administrators
+from portal.config import PARSERS, is_loopback, settings
+from portal.extensions import db
+from portal.models import Account, Grant, Identity, Principal
+from portal.support import crypto, mail
+from portal.support.mail import QueuedMail
+from portal.support.queue import task_queue
+from portal.support.text import counted
+from portal.support.times import now
+
+_OTHER_VARIABLES = ("PORTAL_INSTANCE", "PORTAL_SERVED_AT", "PORTAL_TEST_")
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    NOTE = "note"
+    PROBLEM = "problem"
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    text: str
+
+
+def findings() -> Iterator[Finding]:
+    for check in (_settings, _database, _secret_key, _ids, _mail, _queue):
+        yield from check()
+
+
+def _settings() -> Iterator[Finding]:
+    config = settings()
+    yield Finding(
+        Verdict.OK, f"Links lead to {config.base_url}. The instance is {config.instance}."
+    )
+    for variable in os.environ:
+        is_ours = variable.startswith("PORTAL_") and not variable.startswith(_OTHER_VARIABLES)
+        if is_ours and variable.removeprefix("PORTAL_").lower() not in PARSERS:
+            yield Finding(Verdict.NOTE, f"{variable} is not a setting. Is it misspelled?")
+    if not config.is_https and not is_loopback(config.base_url):
+        yield Finding(
+            Verdict.PROBLEM,
+            "BASE_URL is not https: passwords travel in the clear, and browsers will not run the "
+            "sign-up challenge. Put the portal behind a proxy with TLS.",
+        )
+    if config.is_https and not config.trusted_proxies:
+        yield Finding(
+            Verdict.NOTE,
+            "All callers behind your proxy share one rate limit. Set TRUSTED_PROXIES.",
+        )
+    if not config.service_networks:
+        yield Finding(Verdict.NOTE, "No ODK server can ask anything. Set SERVICE_NETWORKS.")
+
+
+def _database() -> Iterator[Finding]:
+    accounts = db.session.scalar(select(func.count()).select_from(Account)) or 0
+    yield Finding(Verdict.OK, f"The {db.engine.name} database has {counted(accounts, 'account')}.")
+    if not administrators():
+        yield Finding(Verdict.NOTE, "There is no administrator yet. `portal serve` makes one.")
+
+
+def _secret_key() -> Iterator[Finding]:
+    path = settings().instance / "secret.key"
+    if path.exists() and path.stat().st_mode & 0o077:
+        yield Finding(Verdict.PROBLEM, f"Others can read the secret key. Run: chmod 600 {path}")
+    some = select(Account.encrypted_digests).where(Account.encrypted_digests.is_not(None)).limit(20)
+    if any(crypto.decrypt("digests", each or "") is None for each in db.session.scalars(some)):
+        yield Finding(
+            Verdict.PROBLEM,
+            "Some accounts' digests were stored under another secret key. Restore that key, or "
+            "Digest fails for those people until they sign in on the portal again.",
+        )
+
+
+def _ids() -> Iterator[Finding]:
+    """An id that was another organisation's until a domain setting changed."""
+    has_grant = select(Grant.id).where(Grant.principal_id == Principal.id).exists()
+    outside = select(Principal).where(Principal.key.startswith("outside-"), has_grant)
+    for principal in db.session.scalars(outside):
+        parse = Identity.parse_group if principal.identity.is_group else Identity.parse_user
+        if parse(principal.name, settings()) != principal.identity:
+            yield Finding(
+                Verdict.PROBLEM,
+                f"The grants to {principal.name} were made before its domain was ours, and do not "
+                "count. Export the grants and import them again, then remove the old ones.",
+            )
+
+
+def _mail() -> Iterator[Finding]:
+    config = settings()
+    if not config.mail_server:
+        yield Finding(Verdict.NOTE, f"Mail goes to {config.instance / 'mail'}. Set MAIL_SERVER.")
+    else:
+        server = f"The mail server {config.mail_server}:{config.mail_port}"
+        try:
+            with mail.connect() as connection:
+                if connection.host:
+                    connection.host.noop()
+            yield Finding(Verdict.OK, f"{server} answers.")
+        except OSError as error:
+            yield Finding(Verdict.PROBLEM, f"{server} fails ({error}). Check the MAIL_ settings.")
+    overdue = select(func.count()).where(QueuedMail.send_at < now() - timedelta(minutes=5))
+    if waiting := db.session.scalar(overdue):
+        yield Finding(Verdict.PROBLEM, f"{counted(waiting, 'mail')} overdue. Run `portal worker`.")
+
+
+def _queue() -> Iterator[Finding]:
+    try:
+        task_queue().huey.pending_count()
+    except RedisError as error:
+        yield Finding(Verdict.PROBLEM, f"Redis does not answer ({error}). Check REDIS_URL.")
+    else:
+        yield Finding(Verdict.OK, "The task queue answers.")

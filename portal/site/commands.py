@@ -1,0 +1,79 @@
+import os
+from contextlib import nullcontext
+
+import click
+
+from portal import create_app
+from portal.config import ADDRESS_FILE, settings
+from portal.extensions import db
+from portal.site import check as checks
+from portal.site import demo as examples
+from portal.site import server, setup
+from portal.support.commands import in_portal
+from portal.support.errors import Invalid
+from portal.support.queue import task_queue
+from portal.support.text import counted
+
+WORKER_THREADS = 3
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True)
+@click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
+@click.option(
+    "--workers", default=1, show_default=True, type=click.IntRange(1, 256), help="Web processes."
+)
+@click.option(
+    "--no-worker", is_flag=True, help="Leave mail and scheduled tasks to `portal worker`."
+)
+def serve(host: str, port: int, workers: int, no_worker: bool) -> None:
+    """Serve the portal, with a worker for mail and scheduled tasks."""
+    ip_address = server.require_free_port(host, port)
+    address = os.environ["PORTAL_SERVED_AT"] = server.address_of(host, port)
+    with create_app().app_context():
+        config = settings()
+        (config.instance / ADDRESS_FILE).write_text(address + "\n")
+        first = setup.make_first_administrator()
+        db.session.commit()
+        db.session.close()
+        db.engine.dispose()
+    click.echo(f"{config.site_name} is at {config.base_url}/")
+    if first:
+        click.echo(f"Sign in as the first administrator.\nUsername: {first[0].username}")
+        click.echo(f"Temporary password: {first[1]}")
+    if not config.mail_server:
+        click.echo(f"No mail server is set, so mail is written to {config.instance / 'mail'}")
+    with nullcontext() if no_worker else server.worker_running():
+        server.run_web_server("portal.site.server:load_app", ip_address, port, workers)
+
+
+@click.command()
+@click.option("--until-stdin-closes", is_flag=True, hidden=True)
+def worker(until_stdin_closes: bool) -> None:
+    """Send mail and run scheduled tasks."""
+    if until_stdin_closes:
+        server.end_when_stdin_closes()
+    with create_app().app_context():
+        queue = task_queue()
+    queue.consume(WORKER_THREADS)
+
+
+@click.command()
+@in_portal
+def demo() -> str:
+    """Fill an empty instance with example people, groups and forms."""
+    password = examples.fill_with_examples()
+    people = [f"  {name:6}{kind.label.lower()}" for name, (kind, _) in examples.PEOPLE.items()]
+    return "\n".join(["Sign in as one of these people:", *people, f"Password: {password}"])
+
+
+@click.command()
+@in_portal
+def check() -> None:
+    """Say what is wrong with the settings, database, mail and queue, and how to mend it."""
+    problems = 0
+    for verdict, text in checks.findings():
+        click.echo(f"{verdict:8}{text}")
+        problems += verdict is checks.Verdict.PROBLEM
+    if problems:
+        raise Invalid(f"{counted(problems, 'problem')} to mend.")

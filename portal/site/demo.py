@@ -1,0 +1,85 @@
+"""Made-up people, groups and forms to click through."""
+
+from flask import current_app
+from sqlalchemy import select
+
+from portal.access import operations as access
+from portal.access.queries import kind_named, right_named
+from portal.accounts import hashing
+from portal.accounts import operations as accounts
+from portal.accounts.names import Profile
+from portal.extensions import db
+from portal.groups import operations as groups
+from portal.models import COMMAND_LINE, Account, AccountType, MemberRequest, Resource
+from portal.models.identity import EVERYONE
+from portal.odk import operations as odk
+from portal.support.database import exclusive
+from portal.support.errors import Conflict
+
+PEOPLE = {
+    "ada": (AccountType.ADMINISTRATOR, Profile("Ada", "Okafor", "Genomics Core")),
+    "carl": (AccountType.CURATOR, Profile("Carl", "Lindqvist", "Genomics Core")),
+    "mei": (AccountType.EXPERIMENT_SET_PROVIDER, Profile("Mei", "Tanaka", "Field Ecology")),
+    "omar": (AccountType.EXPERIMENT_SET_PROVIDER, Profile("Omar", "Haddad", "Field Ecology")),
+    "wren": (AccountType.PUBLIC, Profile("Wren", "Murphy")),
+    "jay": (AccountType.PUBLIC, Profile()),
+}
+FORMS = {
+    "bird-count": ("Bird count", ["Species", "How many", "Place"]),
+    "water-sample": ("Water sample", ["Site", "Temperature", "Notes"]),
+    "visitor-feedback": ("Visitor feedback", ["What went well", "What did not"]),
+}
+
+
+@exclusive
+def fill_with_examples() -> str:
+    """Returns the password that all the example accounts share."""
+    # The administrator that `portal serve` made is not in the way.
+    someone = select(Account.id).where(Account.type != AccountType.ADMINISTRATOR)
+    if db.session.scalar(someone.limit(1)) or db.session.scalar(select(Resource.id).limit(1)):
+        raise Conflict("The demo needs an empty instance. Name a new folder in PORTAL_INSTANCE.")
+    password = hashing.temporary_password()
+    people = {
+        name: accounts.add_account(
+            COMMAND_LINE, name, f"{name}@example.org", account_type, profile, password=password
+        )[0]
+        for name, (account_type, profile) in PEOPLE.items()
+    }
+    accounts.set_standing(COMMAND_LINE, people["omar"], people["omar"].type, people["mei"])
+    _grant_examples(people)
+    db.session.add(
+        MemberRequest(
+            name="Ines Duarte",
+            email="ines@example.org",
+            email_key="ines@example.org",
+            institution="Marine Station",
+            pi="Mei Tanaka",
+            reason="I join the estuary survey in spring.",
+        )
+    )
+    return password
+
+
+def _grant_examples(people: dict[str, Account]) -> None:
+    field_team = groups.create_group(people["mei"], "field-team")
+    birders = groups.create_group(people["wren"], "birders")
+    groups.add_member(people["mei"], field_team, "omar")
+    groups.add_member(people["mei"], field_team, "wren")
+    groups.add_member(people["wren"], birders, "jay")
+    template = current_app.jinja_env.get_template("site/demo_form.xml")
+    forms = {
+        form_id: odk.upload_form(
+            COMMAND_LINE,
+            template.render(form_id=form_id, title=title, questions=questions).encode(),
+        )[0]
+        for form_id, (title, questions) in FORMS.items()
+    }
+    for form_id, holder, keys in (
+        ("bird-count", field_team.identity, ["download", "submit"]),
+        ("bird-count", birders.identity, ["download"]),
+        ("bird-count", people["mei"].identity, ["retrieve"]),
+        ("water-sample", field_team.identity, ["download", "submit"]),
+        ("visitor-feedback", EVERYONE, ["download", "submit"]),
+    ):
+        rights = [right_named(kind_named("form"), key) for key in keys]
+        access.grant_missing(people["ada"], [forms[form_id].resource], rights, holder)

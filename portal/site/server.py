@@ -1,0 +1,103 @@
+"""Runs the web server, and a worker beside it."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flask import Flask
+from granian import Granian
+from granian.constants import Interfaces
+from granian.log import LogLevels
+
+from portal import create_app
+from portal.config import ConfigurationError
+
+log = logging.getLogger(__name__)
+
+RESTART_PAUSE_SECONDS = 2
+
+
+def configure_logging() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("portal").setLevel(logging.INFO)
+
+
+def address_of(host: str, port: int) -> str:
+    if host in {"0.0.0.0", "::"}:  # noqa: S104 (only compared)
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def require_free_port(host: str, port: int) -> str:
+    """Returns the host as an IP address. Granian would share a port that another portal has."""
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        socket.create_server(address, family=family).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise ConfigurationError(f"Cannot listen on {host}:{port}: {cause}.") from None
+    return str(address[0])
+
+
+def load_app() -> Flask:
+    """Runs in each web process."""
+    configure_logging()
+    return create_app()
+
+
+def run_web_server(target: str, host: str, port: int, workers: int) -> None:
+    """Serve the application that the `module:function` makes, until a signal comes."""
+    # A fork would copy this process's threads' locks and database connections.
+    multiprocessing.set_start_method("spawn", force=True)
+    Granian(
+        target,
+        factory=True,
+        address=host,
+        port=port,
+        interface=Interfaces.WSGI,
+        workers=workers,
+        respawn_failed_workers=True,
+        workers_kill_timeout=5,
+        log_level=LogLevels.error,
+    ).serve()
+
+
+@contextmanager
+def worker_running() -> Iterator[None]:
+    """Keep a worker process alive, and start another if it dies."""
+    stopping = threading.Event()
+    # The worker watches its standard input, so it ends with this process however that ends.
+    alive, keep_alive = os.pipe()
+
+    def supervise() -> None:
+        while not stopping.is_set():
+            command = [sys.executable, "-P", "-m", "portal", "worker", "--until-stdin-closes"]
+            status = subprocess.call(command, stdin=alive)  # noqa: S603 (our own command)
+            if not stopping.wait(RESTART_PAUSE_SECONDS):
+                log.error("The worker ended with status %s. Starting another.", status)
+
+    supervisor = threading.Thread(target=supervise, daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        os.close(keep_alive)
+        supervisor.join()
+        os.close(alive)
+
+
+def end_when_stdin_closes() -> None:
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()

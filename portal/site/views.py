@@ -1,0 +1,48 @@
+from flask import Blueprint
+from sqlalchemy import func, select, text
+from werkzeug import Response
+
+from portal.accounts import queries as account_queries
+from portal.extensions import db
+from portal.models import MemberRequest
+from portal.support.mail import QueuedMail
+from portal.support.paging import paginate
+from portal.web import services
+from portal.web.gates import ADMINISTRATORS, VISITORS, allow
+from portal.web.pages import page, page_number
+
+blueprint = Blueprint("site", __name__)
+
+
+@blueprint.get("/")
+@allow(VISITORS)
+def home() -> Response:
+    return page("site/home.html")
+
+
+@blueprint.get("/healthz")
+@allow(services.ANY_CLIENT)
+def health() -> Response:
+    # A table, as SQLite answers `SELECT 1` without opening its file.
+    db.session.execute(text("SELECT 1 FROM locks"))
+    return Response("ok\n", content_type=services.TEXT)
+
+
+@blueprint.get("/admin")
+@allow(ADMINISTRATORS)
+def admin() -> Response:
+    stuck = select(func.count()).select_from(QueuedMail).where(QueuedMail.last_error != "")
+    return page(
+        "site/admin.html",
+        summary=account_queries.summary(),
+        dormant_days=account_queries.DORMANT_AFTER.days,
+        requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
+        stuck_mail=db.session.scalar(stuck),
+    )
+
+
+@blueprint.get("/admin/mail")
+@allow(ADMINISTRATORS)
+def outbox() -> Response:
+    waiting = paginate(select(QueuedMail).order_by(QueuedMail.id), page_number())
+    return page("site/outbox.html", mails=waiting)

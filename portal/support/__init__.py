@@ -1,0 +1,1 @@
+"""What every feature needs, and what knows nothing of any of them."""

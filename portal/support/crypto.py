@@ -1,0 +1,81 @@
+"""The secret key, and all that is derived from it. The key is never in the database."""
+
+import base64
+import hashlib
+import hmac
+import os
+import secrets
+import tempfile
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from cryptography.fernet import Fernet, InvalidToken
+from flask import Flask, current_app
+from itsdangerous import BadData, URLSafeTimedSerializer
+
+from portal.config import ConfigurationError
+
+
+def init_app(app: Flask) -> None:
+    settings = app.extensions["settings"]
+    app.secret_key = settings.secret_key or _read_or_make_key(settings.instance / "secret.key")
+
+
+def _read_or_make_key(path: Path) -> str:
+    if not path.exists():
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+            draft.write(secrets.token_urlsafe(48))
+            draft.flush()
+            os.fsync(draft.fileno())
+            # A link appears whole or not at all, and the first of several processes wins.
+            with suppress(FileExistsError):
+                os.link(draft.name, path)
+    key = path.read_text().strip()
+    if len(key) < 32:
+        raise ConfigurationError(f"{path} is damaged. Restore it from a backup.")
+    return key
+
+
+def key_for(purpose: str) -> bytes:
+    return hmac.digest(str(current_app.secret_key).encode(), purpose.encode(), "sha256")
+
+
+def fingerprint(*parts: object) -> str:
+    """Stands for the parts, and tells nothing about them to someone without the key."""
+    return hmac.digest(key_for("fingerprint"), ascii(parts).encode(), "sha256").hex()
+
+
+def hash_token(token: str) -> str:
+    """For random tokens, which are too long to guess and so need no slow hash."""
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def encrypt(purpose: str, text: str) -> str:
+    return _cipher(purpose).encrypt(text.encode()).decode()
+
+
+def decrypt(purpose: str, token: str) -> str | None:
+    """None if it was encrypted under another key."""
+    try:
+        return _cipher(purpose).decrypt(token).decode()
+    except InvalidToken:
+        return None
+
+
+def sign(purpose: str, value: object) -> str:
+    return URLSafeTimedSerializer(key_for(purpose)).dumps(value)
+
+
+def unsign(purpose: str, token: str, lifetime: timedelta) -> Any:
+    """The signed value. None if the token is forged, too old, or made for another purpose."""
+    try:
+        serializer = URLSafeTimedSerializer(key_for(purpose))
+        return serializer.loads(token, max_age=int(lifetime.total_seconds()))
+    except BadData:
+        return None
+
+
+def _cipher(purpose: str) -> Fernet:
+    return Fernet(base64.urlsafe_b64encode(key_for(purpose)))

@@ -1,0 +1,126 @@
+"""Connections and transactions.
+
+Every database runs as READ COMMITTED, so a statement always sees the latest revocation.
+An operation whose rule depends on what it has just read is `@exclusive`.
+"""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import wraps
+from itertools import islice
+from typing import Any, ParamSpec, TypeVar
+
+from flask import Flask
+from sqlalchemy import (
+    ColumnElement,
+    SQLColumnExpression,
+    event,
+    func,
+    insert,
+    make_url,
+    or_,
+    update,
+)
+from sqlalchemy.exc import ArgumentError
+from sqlalchemy.orm import Mapped, mapped_column
+
+from portal.config import ConfigurationError
+from portal.extensions import Model, db
+from portal.support.columns import ExactText
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+WAIT_SECONDS = 60
+
+
+class Lock(Model):
+    """A row that a transaction updates, to make others wait until it ends."""
+
+    __tablename__ = "locks"
+
+    name: Mapped[str] = mapped_column(ExactText(40), primary_key=True)
+
+
+def init_app(app: Flask) -> None:
+    try:
+        url = make_url(app.extensions["settings"].database_url)
+    except (ArgumentError, ValueError):
+        raise ConfigurationError("DATABASE_URL is not a valid database address.") from None
+    options: dict[str, Any] = {
+        "hide_parameters": True,  # or a failed statement would put its secrets in the log
+        "pool_size": 16,
+        "max_overflow": 0,
+        "pool_timeout": WAIT_SECONDS,
+        "pool_use_lifo": True,
+    }
+    is_sqlite = url.get_backend_name() == "sqlite"
+    if is_sqlite:
+        if url.database in {None, "", ":memory:"}:
+            raise ConfigurationError("DATABASE_URL must name a file: workers cannot share memory.")
+        # The driver begins at the first write. No snapshot is held before, so none can go stale.
+        options["connect_args"] = {"timeout": WAIT_SECONDS, "isolation_level": "IMMEDIATE"}
+    else:
+        options["connect_args"] = {"connect_timeout": 5}
+        options |= {"isolation_level": "READ COMMITTED", "pool_pre_ping": True}
+    app.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=options)
+    try:
+        db.init_app(app)
+    except (ImportError, ArgumentError) as error:
+        raise ConfigurationError(f"DATABASE_URL needs a driver that is missing: {error}") from None
+    if is_sqlite:
+        with app.app_context():
+            event.listen(db.engine, "connect", _prepare_sqlite)
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    connection.execute("PRAGMA foreign_keys = ON")
+    # SQLite's own lower() knows only ASCII.
+    connection.create_function("lower", 1, lambda text: text and text.lower(), deterministic=True)
+
+
+def take_lock(name: str) -> None:
+    """Wait for the named lock, hold it until the transaction ends, and forget what was read."""
+    session = db.session()
+    if session.in_transaction() and session.info.get(name) is session.get_transaction():
+        return
+    statement = update(Lock).where(Lock.name == name).values(name=name)
+    session.execute(statement, execution_options={"synchronize_session": False})
+    session.info[name] = session.get_transaction()
+    session.expire_all()
+
+
+def exclusive(operation: Callable[P, T]) -> Callable[P, T]:
+    """Changes to accounts, groups and rights take turns, across every process and machine."""
+
+    @wraps(operation)
+    def run_in_turn(*args: P.args, **kwargs: P.kwargs) -> T:
+        take_lock("identity")
+        result = operation(*args, **kwargs)
+        db.session.flush()
+        return result
+
+    return run_in_turn
+
+
+def containing(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
+    """Whether any of the columns holds the text, in any case."""
+    needle = search.strip().lower()
+    return or_(*(func.lower(column).contains(needle, autoescape=True) for column in columns))
+
+
+def batches(items: Iterable[T], size: int = 2000) -> Iterator[list[T]]:
+    """Lists short enough for one IN clause."""
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+def insert_rows(
+    model: type[Model], rows: Iterable[dict[str, Any]], shared: Mapping[str, Any] | None = None
+) -> None:
+    """Insert rows without making objects of them. `shared` has the values that are alike in all."""
+    db.session.flush()
+    for batch in batches(rows):
+        values = [{**shared, **row} for row in batch] if shared else batch
+        db.session.connection().execute(insert(model), values)

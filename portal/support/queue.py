@@ -1,0 +1,128 @@
+"""Background work on huey.
+
+The queue only delivers. What is to be done stands in the database and a scheduled task looks for
+it, so a lost message costs a few seconds. Every task is safe to run twice.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from flask import Flask, current_app
+from huey import RedisHuey, SqliteHuey
+from huey.consumer import Consumer, Scheduler
+from redis import ConnectionPool
+from sqlalchemy import event
+from sqlalchemy.orm import Session
+
+from portal.extensions import db
+from portal.support.crypto import fingerprint
+
+log = logging.getLogger(__name__)
+
+Work = Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Task:
+    work: Work
+    every_seconds: int
+
+    @property
+    def name(self) -> str:
+        return self.work.__name__
+
+
+def schedule(app: Flask, work: Work, every_seconds: int) -> None:
+    app.extensions.setdefault("tasks", []).append(Task(work, every_seconds))
+
+
+def run_after_commit(work: Work) -> None:
+    """Run a scheduled task ahead of its time, if the current transaction commits."""
+    db.session.info.setdefault("tasks", set()).add(work)
+
+
+class TaskQueue:
+    def __init__(self, app: Flask) -> None:
+        settings = app.extensions["settings"]
+        with app.app_context():
+            # Two installations may share one Redis.
+            name = f"portal{fingerprint('queue')[:12]}"
+        if settings.redis_url:
+            pool = ConnectionPool.from_url(
+                settings.redis_url, socket_connect_timeout=1, socket_timeout=3
+            )
+            self.huey = RedisHuey(name, results=False, connection_pool=pool)
+        else:
+            path = str(settings.instance / "queue.db")
+            self.huey = SqliteHuey(name, results=False, filename=path, fsync=False)
+        self._senders = {task.work: self._register(app, task) for task in app.extensions["tasks"]}
+
+    def _register(self, app: Flask, task: Task) -> Callable[[], object]:
+        def run() -> None:
+            with app.app_context():
+                task.work()
+                db.session.commit()
+
+        # A late run is worth nothing: the next one does the same work.
+        expires = max(task.every_seconds, 10)
+        is_due = _every(task.every_seconds)
+        self.huey.periodic_task(is_due, name=f"scheduled_{task.name}", expires=expires)(run)
+        send: Callable[[], object] = self.huey.task(name=task.name, expires=expires)(run)
+        return send
+
+    def send(self, work: Work) -> None:
+        try:
+            self._senders[work]()
+        except Exception as error:
+            log.warning(
+                "The queue is down (%s). The work waits for its return.", type(error).__name__
+            )
+
+    def consume(self, threads: int) -> None:
+        """Run tasks and the scheduler until a signal ends the process."""
+        _Consumer(
+            self.huey, workers=threads, max_delay=0.25, graceful_signal="TERM", shutdown_timeout=5
+        ).run()
+
+
+class _Scheduler(Scheduler):  # type: ignore[misc]
+    periodic_task_seconds = 1  # huey's own looks once a minute
+
+
+class _Consumer(Consumer):  # type: ignore[misc]
+    scheduler_class = _Scheduler
+
+
+def _every(seconds: int) -> Callable[[object], bool]:
+    due_at = 0.0
+
+    def is_due(_now: object) -> bool:
+        nonlocal due_at
+        if time.monotonic() < due_at:
+            return False
+        due_at = time.monotonic() + seconds - 0.5
+        return True
+
+    return is_due
+
+
+def init_app(app: Flask) -> None:
+    app.extensions["queue"] = TaskQueue(app)
+
+
+def task_queue() -> TaskQueue:
+    queue: TaskQueue = current_app.extensions["queue"]
+    return queue
+
+
+@event.listens_for(db.session, "after_commit")
+def _send_waiting_tasks(session: Session) -> None:
+    for work in session.info.pop("tasks", ()):
+        task_queue().send(work)
+
+
+@event.listens_for(db.session, "after_rollback")
+def _drop_waiting_tasks(session: Session) -> None:
+    session.info.pop("tasks", None)

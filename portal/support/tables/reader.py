@@ -1,0 +1,78 @@
+"""Reads a table by the names of its columns, wherever its header is and however it is spelled."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO, NamedTuple
+
+from portal.support.errors import Invalid
+from portal.support.tables.sources import Lines, open_source
+from portal.support.text import shown
+
+HEADER_WITHIN_LINES = 50
+
+
+class Row(NamedTuple):
+    line: int
+    # Has exactly the known columns that the file has.
+    cells: dict[str, str]
+    fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: Iterator[Row]
+    notes: list[str]
+
+
+def read_table(stream: IO[bytes], required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    source = open_source(stream)
+    known = {_plain(name): name for name in (*required, *optional)}
+    reading, header_line, header = _find_header(source.readings, known, required)
+    columns: dict[str, int] = {}
+    unknown = []
+    for index, title in enumerate(header):
+        name = known.get(_plain(title))
+        if name in columns:
+            raise Invalid(f"Line {header_line} has the column {name} twice.")
+        if name:
+            columns[name] = index
+        elif title:
+            unknown.append(shown(title))
+    notes = [f"Columns that are not read: {', '.join(unknown)}."] if unknown else []
+    width = max(index for index, title in enumerate(header) if title) + 1
+    return Table(_rows(reading(), header_line, columns, width), source.notes + notes)
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).lower())
+
+
+def _find_header(
+    readings: list[Callable[[], Lines]], known: dict[str, str], required: Sequence[str]
+) -> tuple[Callable[[], Lines], int, list[str]]:
+    nearest: set[str] = set()
+    for reading in readings:
+        # With the wrong separator, quotes can fall anywhere.
+        with closing(reading()) as lines, suppress(Invalid):
+            for number, cells in islice(lines, HEADER_WITHIN_LINES):
+                found = {known[title] for title in map(_plain, cells) if title in known}
+                if found.issuperset(required):
+                    return reading, number, cells
+                nearest = max(nearest, found, key=len)
+    missing = ", ".join(name for name in required if name not in nearest)
+    raise Invalid(f"The table needs a header with {', '.join(required)}. Missing: {missing}.")
+
+
+def _rows(lines: Lines, header_line: int, columns: dict[str, int], width: int) -> Iterator[Row]:
+    for number, cells in lines:
+        if number <= header_line or not any(cells):
+            continue
+        if len(cells) > width and any(cells[width:]):
+            yield Row(number, {}, "It has more cells than the header. Is a quote missing?")
+            continue
+        cells.extend([""] * (width - len(cells)))
+        yield Row(number, {name: cells[index] for name, index in columns.items()})

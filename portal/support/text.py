@@ -1,0 +1,67 @@
+"""Checks for the text that people type."""
+
+import re
+import unicodedata
+from urllib.parse import urlsplit
+
+from portal.support.errors import Invalid
+
+# What XML or one of the databases cannot hold, and what would steer a terminal.
+UNSTORABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def fold(text: str) -> str:
+    """The form in which names and addresses are compared."""
+    return unicodedata.normalize("NFC", text.strip()).casefold()
+
+
+def shown(text: str, most: int = 80) -> str:
+    """Text from outside, fit to stand in a one-line message."""
+    printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:most])
+    return f'"{printable}..."' if len(text) > most else f'"{printable}"'
+
+
+def counted(number: int, singular: str, plural: str | None = None) -> str:
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def clean_exact(text: str, field: str, most: int, label: str | None = None) -> str:
+    """A required identifier: trimmed, and otherwise exactly as given."""
+    text = _checked(text.strip(), field, most, True, label)
+    if re.search(r"[\t\r\n]", text):
+        raise Invalid(f"The {label or field} must be one line, with no tab.", field)
+    return text
+
+
+def clean_line(
+    text: str, field: str, most: int, required: bool = False, label: str | None = None
+) -> str:
+    line = re.sub(r"[\t\r\n\u2028\u2029]+", " ", unicodedata.normalize("NFC", text)).strip()
+    return _checked(line, field, most, required, label)
+
+
+def clean_paragraphs(text: str, field: str, most: int, required: bool = False) -> str:
+    lines = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text)).strip()
+    return _checked(lines, field, most, required, None)
+
+
+def clean_url(text: str, field: str, most: int) -> str:
+    url = clean_exact(text, field, most, label="URL")
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        parts = None
+    if parts is None or parts.scheme not in {"http", "https"} or not parts.hostname:
+        raise Invalid("The URL must begin with http:// or https://, and name a server.", field)
+    return url
+
+
+def _checked(text: str, field: str, most: int, required: bool, label: str | None) -> str:
+    label = label or field.replace("_", " ")
+    if required and not text:
+        raise Invalid(f"The {label} is missing.", field)
+    if len(text) > most:
+        raise Invalid(f"The {label} has {len(text):,} characters; {most:,} is the most.", field)
+    if found := UNSTORABLE.search(text):
+        raise Invalid(f"The {label} has a control character (U+{ord(found[0]):04X}).", field)
+    return text

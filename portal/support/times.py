@@ -1,0 +1,56 @@
+"""Instants. The portal stores and shows them in UTC."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from portal.support.errors import Invalid
+from portal.support.text import shown
+
+_NUMBERS = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[ T](\d{1,2}:\d\d(?::\d\d)?))?")
+_WITH_MONTH_NAME = ("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def iso(instant: datetime | None) -> str:
+    return instant.isoformat() if instant else ""
+
+
+def readable(instant: datetime) -> str:
+    return f"{instant.day} {instant:%b %Y, %H:%M} UTC"
+
+
+def parse_instant(text: str, field: str) -> datetime:
+    """A date alone is the start of that day, and a time with no zone is UTC."""
+    text = text.strip().removesuffix(" UTC")
+    with suppress(ValueError, OverflowError):
+        instant = _parse(text, field)
+        instant = instant.astimezone(UTC) if instant.tzinfo else instant.replace(tzinfo=UTC)
+        if instant.year >= 1900:
+            return instant
+    raise Invalid(
+        f"{shown(text)} is not a date. Write it as 2030-12-31 or 2030-12-31T17:00:00+01:00.", field
+    )
+
+
+def _parse(text: str, field: str) -> datetime:
+    if match := _NUMBERS.fullmatch(text):
+        first, _, second, last, time = match.groups()
+        if len(first) == 4:
+            year, month, day = int(first), int(second), int(last)
+        elif len(last) == 4 and (max(int(first), int(second)) > 12 or int(first) == int(second)):
+            year, (month, day) = int(last), sorted((int(first), int(second)))
+        else:
+            raise Invalid(
+                f"The date {shown(text)} is ambiguous. Write it as year-month-day: 2030-12-31.",
+                field,
+            )
+        hour, minute, seconds = [*map(int, (time or "0:0").split(":")), 0][:3]
+        return datetime(year, month, day, hour, minute, seconds, tzinfo=UTC)
+    for layout in _WITH_MONTH_NAME:
+        with suppress(ValueError):
+            return datetime.strptime(text, layout).replace(tzinfo=UTC)
+    return datetime.fromisoformat(text)

@@ -1,0 +1,61 @@
+import io
+import sys
+from typing import BinaryIO
+
+import click
+
+from portal.models import COMMAND_LINE
+from portal.support.commands import in_portal
+from portal.support.errors import Invalid
+from portal.support.tables.writer import write_csv
+from portal.support.text import counted
+from portal.tables import operations
+from portal.tables.operations import Layout
+
+PROGRESS_EVERY = 20_000
+
+
+@click.group("import")
+def import_() -> None:
+    """Read a table: CSV, TSV or xlsx. It applies whole, or not at all."""
+
+
+@click.group()
+def export() -> None:
+    """Write a table as CSV."""
+
+
+def _show_progress(rows: int) -> None:
+    if rows % PROGRESS_EVERY == 0:
+        click.echo(f"{rows:,} rows read ...", err=True)
+
+
+def _add_commands(name: str, layout: Layout) -> None:
+    optional = f" Optional: {', '.join(layout.optional)}." if layout.optional else ""
+
+    @import_.command(name, help=f"Columns: {', '.join(layout.required)}.{optional}")
+    @click.argument("file", type=click.File("rb"))
+    @click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
+    @in_portal
+    def read(file: BinaryIO, dry_run: bool) -> str:
+        stream = file if file.seekable() else io.BytesIO(file.read())
+        report = operations.import_table(
+            COMMAND_LINE, layout, stream, dry_run=dry_run, progress=_show_progress
+        )
+        for line in [*report.notes, *(f"Line {n}: {fault}" for n, fault in report.faults)]:
+            click.echo(line, err=True)
+        if report.faults:
+            raise Invalid(f"Nothing was imported: {counted(len(report.faults), 'bad row')}.")
+        if not dry_run:
+            return f"Imported {name}: {report.summary}."
+        lines = [f"Line {number}: {change}" for number, change in report.changes]
+        return "\n".join([*lines, f"Dry run, nothing was changed. It would be: {report.summary}."])
+
+    @export.command(name, help=f"Columns: {', '.join(layout.columns)}.")
+    @in_portal
+    def write() -> None:
+        write_csv(sys.stdout.buffer, layout.columns, layout.export_rows())
+
+
+for _name, _layout in operations.LAYOUTS.items():
+    _add_commands(_name, _layout)

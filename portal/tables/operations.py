@@ -1,0 +1,77 @@
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+from portal.access import tables as grants
+from portal.accounts import tables as users
+from portal.extensions import db
+from portal.groups import tables as memberships
+from portal.models import Actor, require_administrator
+from portal.odk import tables as forms
+from portal.support.database import exclusive
+from portal.support.errors import NotFound, Refusal, TooLarge
+from portal.support.tables.reader import Row, read_table
+from portal.support.tables.report import Report
+from portal.support.text import shown
+
+
+@dataclass(frozen=True)
+class Layout:
+    required: Sequence[str]
+    optional: Sequence[str]
+    import_rows: Callable[[Actor, Iterator[Row], Report], None]
+    export_rows: Callable[[], Iterator[tuple[str, ...]]]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.required, *self.optional]
+
+
+LAYOUTS = {
+    name: Layout(module.REQUIRED, module.OPTIONAL, module.import_rows, module.export_rows)
+    for name, module in {
+        "users": users,
+        "memberships": memberships,
+        "forms": forms,
+        "grants": grants,
+    }.items()
+}
+
+
+def layout_named(name: str) -> Layout:
+    if name not in LAYOUTS:
+        raise NotFound(f"There is no table {shown(name)}. The tables are: {', '.join(LAYOUTS)}.")
+    return LAYOUTS[name]
+
+
+@exclusive
+def import_table(
+    actor: Actor,
+    layout: Layout,
+    stream: IO[bytes],
+    *,
+    dry_run: bool = False,
+    max_rows: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Report:
+    """Apply every row, or with a fault in any, none. A dry run does the work and undoes it."""
+    require_administrator(actor)
+    table = read_table(stream, layout.required, layout.optional)
+    report = Report(notes=table.notes)
+
+    def counted_rows() -> Iterator[Row]:
+        for count, row in enumerate(table.rows, start=1):
+            if max_rows and count > max_rows:
+                raise TooLarge(f"The page takes {max_rows:,} rows. `portal import` takes more.")
+            if progress:
+                progress(count)
+            yield row
+
+    try:
+        layout.import_rows(actor, counted_rows(), report)
+    except Refusal:
+        db.session.rollback()
+        raise
+    if dry_run or report.faults:
+        db.session.rollback()
+    return report

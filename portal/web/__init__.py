@@ -1,0 +1,45 @@
+"""What all routes share: who may call them, forms, errors and headers."""
+
+from flask import Flask
+from werkzeug.routing import BaseConverter
+
+from portal.config import settings
+from portal.extensions import bootstrap
+from portal.support import paging, text, times
+from portal.web import errors, gates, pages, visitor
+from portal.web.front_door import FrontDoor
+
+
+class IdConverter(BaseConverter):
+    """A row's id: short enough for the integer columns of every database."""
+
+    regex = r"[0-9]{1,9}"
+
+    def to_python(self, value: str) -> int:
+        return int(value)
+
+
+def init_app(app: Flask) -> None:
+    config = app.extensions["settings"]
+    app.config.update(
+        BOOTSTRAP_SERVE_LOCAL=True,
+        MAX_CONTENT_LENGTH=pages.MAX_REQUEST_BYTES,
+        MAX_FORM_MEMORY_SIZE=pages.MAX_FORM_BYTES,
+        WTF_CSRF_TIME_LIMIT=8 * 3600,
+    )
+    app.url_map.converters["id"] = IdConverter
+    # Either would redirect to a host taken from the request.
+    app.url_map.strict_slashes = app.url_map.merge_slashes = False
+    app.wsgi_app = FrontDoor(app.wsgi_app, config)  # type: ignore[method-assign]
+    bootstrap.init_app(app)
+    visitor.init_app(app)
+    gates.init_app(app)
+    errors.init_app(app)
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.filters.update(instant=times.readable, counted=text.counted)
+    app.jinja_env.globals.update(
+        csrf_token=pages.csrf_token,
+        one_page=paging.one_page,
+        same_page=pages.same_page,
+        settings=settings,
+    )

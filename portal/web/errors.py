@@ -1,0 +1,79 @@
+"""Turns refusals and faults into a page, or into the reply of the route's protocol."""
+
+import logging
+
+from flask import Flask, g, make_response, render_template
+from sqlalchemy import exc
+from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
+from werkzeug import Response
+from werkzeug.exceptions import HTTPException
+
+from portal.extensions import db
+from portal.support.errors import Conflict, Refusal, TooMany, Unavailable
+from portal.web.gates import current_gate
+
+log = logging.getLogger(__name__)
+
+_TITLES = {
+    403: "You cannot do this",
+    404: "Not found",
+    409: "Something has changed",
+    413: "Too large",
+    429: "Too many attempts",
+    500: "Something went wrong",
+    503: "Not available just now",
+}
+_PLAIN_WORDS = {
+    404: "There is nothing at this address.",
+    413: "That is more than the portal takes: 10 MB for a file, and 500 kB of text in a form.",
+    500: "The portal had a fault, and nothing was changed. The fault has been logged.",
+}
+
+
+def init_app(app: Flask) -> None:
+    app.register_error_handler(Refusal, _refuse)
+    app.register_error_handler(HTTPException, _http_error)
+    for overtaken in (exc.IntegrityError, ObjectDeletedError, StaleDataError):
+        app.register_error_handler(overtaken, _overtaken)
+    for outage in (exc.OperationalError, exc.InterfaceError, exc.TimeoutError):
+        app.register_error_handler(outage, _database_outage)
+    # A prepared query runs on the driver, whose errors SQLAlchemy does not wrap.
+    with app.app_context():
+        driver = db.engine.dialect.loaded_dbapi
+    app.register_error_handler(driver.OperationalError, _database_outage)
+
+
+def _refuse(refusal: Refusal) -> Response:
+    # The page around a fault must not need the database.
+    g.is_faulty = refusal.status >= 500
+    if not g.is_faulty:
+        db.session.rollback()
+    gate = current_gate()
+    if gate and gate.refuse:
+        response = gate.refuse(refusal)
+    else:
+        title = _TITLES.get(refusal.status, "That did not work")
+        page = render_template("error.html", title=title, message=refusal.message)
+        response = make_response(page, refusal.status)
+    if isinstance(refusal, TooMany) and refusal.retry_after:
+        response.headers["Retry-After"] = str(refusal.retry_after)
+    return response
+
+
+def _http_error(error: HTTPException) -> Response:
+    status = error.code or 500
+    refusal = Refusal(_PLAIN_WORDS.get(status) or error.description or error.name)
+    refusal.status = status
+    response = _refuse(refusal)
+    response.headers.extend(each for each in error.get_headers() if each[0] == "Allow")
+    return response
+
+
+def _overtaken(error: Exception) -> Response:
+    log.warning("Two changes met: %s", type(error).__name__)
+    return _refuse(Conflict("Someone else changed this just now. Go back, reload and try again."))
+
+
+def _database_outage(error: Exception) -> Response:
+    log.error("The database did not answer: %s", getattr(error, "orig", error))
+    return _refuse(Unavailable("The portal cannot reach its database. Try again in a moment."))

@@ -1,0 +1,102 @@
+"""Every route says who may call it. One that says nothing answers nobody."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from flask import Flask, current_app, redirect, request, url_for
+from werkzeug import Response
+
+from portal.models import Account
+from portal.support.errors import Invalid, NotAllowed, Refusal
+from portal.web.pages import require_csrf_token
+from portal.web.visitor import signed_in_account
+
+View = TypeVar("View", bound=Callable[..., object])
+
+
+@dataclass(frozen=True)
+class Gate:
+    name: str
+    # Raises a refusal, or returns where to send the caller instead, or lets them through.
+    check: Callable[[], Response | None]
+    # A protocol's way to word a refusal. Without one, it is a page.
+    refuse: Callable[[Refusal], Response] | None = None
+
+
+def allow(gate: Gate) -> Callable[[View], View]:
+    def declare(view: View) -> View:
+        vars(view)["gate"] = gate
+        return view
+
+    return declare
+
+
+def current_gate() -> Gate | None:
+    return getattr(current_app.view_functions.get(request.endpoint or ""), "gate", None)
+
+
+def _page_gate(
+    name: str,
+    admits: Callable[[Account], bool] | None,
+    *,
+    with_temporary_password: bool = False,
+) -> Gate:
+    def check() -> Response | None:
+        account = signed_in_account()
+        if account and account.must_change_password and not with_temporary_password:
+            return redirect(url_for("account.password"))
+        if admits and account is None:
+            return redirect(url_for("sign_in.login", next=_way_back()))
+        if admits and account and not admits(account):
+            raise NotAllowed(f"This page is for {name}.")
+        if request.method == "POST":
+            _check_post()
+        return None
+
+    return Gate(name, check)
+
+
+def _way_back() -> str | None:
+    return request.script_root + request.full_path.rstrip("?") if request.method == "GET" else None
+
+
+def _check_post() -> None:
+    # A page with a form checks the token itself, so that it can hand the text back.
+    if request.url_rule and "GET" not in (request.url_rule.methods or ()):
+        require_csrf_token()
+    if any("\0" in value for values in request.form.listvalues() for value in values):
+        raise Invalid("The form has a NUL character in it.")
+
+
+OPEN = Gate("all callers", lambda: None)
+VISITORS = _page_gate("visitors", None)
+SIGNED_IN = _page_gate("people who are signed in", lambda _: True)
+CHOOSING_A_PASSWORD = _page_gate(
+    "people with a temporary password too", lambda _: True, with_temporary_password=True
+)
+CURATORS = _page_gate("curators and administrators", lambda account: account.is_staff)
+ADMINISTRATORS = _page_gate("administrators", lambda account: account.is_administrator)
+
+
+def init_app(app: Flask) -> None:
+    for endpoint in ("static", "bootstrap.static"):
+        # Wrapped, as a blueprint's view is a bound method, which takes no attribute.
+        serve = app.view_functions[endpoint]
+        app.view_functions[endpoint] = allow(OPEN)(
+            lambda filename, serve=serve: serve(filename=filename)
+        )
+    app.before_request(_guard)
+
+
+def _guard() -> Response | None:
+    environ = request.environ
+    gate = current_gate()
+    if gate is None:
+        if request.routing_exception:
+            return None
+        raise NotAllowed("This address is not open to anyone.")
+    # PostgreSQL cannot even compare it.
+    if "%00" in environ.get("QUERY_STRING", "") or "\0" in environ["PATH_INFO"]:
+        raise Invalid("The address has a NUL character in it.")
+    return gate.check()

@@ -1,0 +1,64 @@
+"""What the routes for machines share."""
+
+import json
+from functools import lru_cache
+from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address
+from xml.etree.ElementTree import Element, indent, tostring
+
+from flask import request
+from werkzeug import Response
+
+from portal.config import settings
+from portal.support.errors import NotAllowed, Refusal
+from portal.web.front_door import UNKNOWN_ORIGIN
+from portal.web.gates import Gate
+
+JSON = "application/json"
+XML = "text/xml; charset=utf-8"
+TEXT = "text/plain; charset=utf-8"
+
+
+def require_service_network() -> None:
+    environ = request.environ
+    if UNKNOWN_ORIGIN in environ:
+        raise NotAllowed("The request has forwarding headers that TRUSTED_PROXIES does not cover.")
+    address = environ.get("REMOTE_ADDR", "")
+    if not _is_within(address, settings().service_networks):
+        raise NotAllowed(f"The address {address} is not in SERVICE_NETWORKS.")
+
+
+@lru_cache(maxsize=1024)
+def _is_within(address: str, networks: tuple[IPv4Network | IPv6Network, ...]) -> bool:
+    try:
+        parsed = ip_address(address)
+    except ValueError:
+        return False
+    if isinstance(parsed, IPv6Address):
+        parsed = parsed.ipv4_mapped or parsed
+    return any(parsed in network for network in networks)
+
+
+def wants_json() -> bool:
+    if "json" not in request.environ.get("HTTP_ACCEPT", ""):
+        return False
+    return request.accept_mimetypes.best_match(("text/xml", "application/xml", JSON)) == JSON
+
+
+def json_reply(facts: object, status: int = 200) -> Response:
+    return Response(json.dumps(facts), status, content_type=JSON)
+
+
+def xml_reply(root: Element, status: int = 200) -> Response:
+    indent(root)
+    body = tostring(root, encoding="unicode", short_empty_elements=False)
+    return Response(f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n', status, content_type=XML)
+
+
+def plain_refusal(refusal: Refusal) -> Response:
+    if wants_json():
+        return json_reply({"error": refusal.message}, refusal.status)
+    return Response(refusal.message + "\n", refusal.status, content_type=TEXT)
+
+
+SERVERS = Gate("service networks", require_service_network, plain_refusal)
+ANY_CLIENT = Gate("all callers", lambda: None, plain_refusal)
