@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Dialect, Select, bindparam, exists, select, union_all
+from sqlalchemy import Dialect, Engine, Select, bindparam, exists, select, union_all
 from sqlalchemy.orm import aliased
 
 from portal.extensions import db
@@ -15,7 +15,7 @@ from portal.models import Account, Grant, Membership, Principal, Resource, Right
 from portal.models.identity import EVERYONE
 from portal.support.columns import Instant
 from portal.support.errors import Invalid
-from portal.support.prepared import PreparedQuery
+from portal.support.prepared import Prepared
 from portal.support.times import now
 
 MAX_GROUPS = 2048
@@ -32,11 +32,13 @@ class Subject(NamedTuple):
         return cls(account.identity.key)
 
 
-def is_allowed(subject: Subject, right: str, kind: str, key: str) -> bool:
-    engine = db.engine
+def is_allowed(
+    subject: Subject, right: str, kind: str, key: str, engine: Engine | None = None
+) -> bool:
+    """In the current transaction, or given an engine, outside Flask altogether."""
     group_slots, values = _bind(subject)
     values.update(right=right, kind=kind, resource=key)
-    return _decision(engine.dialect, group_slots).first(engine, values) is not None
+    return _decision((engine or db.engine).dialect, group_slots).first(values, engine) is not None
 
 
 def reachable(subject: Subject, kind: str, rights: Sequence[str]) -> Select[int]:
@@ -47,7 +49,7 @@ def reachable(subject: Subject, kind: str, rights: Sequence[str]) -> Select[int]
 
 
 @lru_cache(maxsize=128)
-def _decision(dialect: Dialect, group_slots: int | None) -> PreparedQuery:
+def _decision(dialect: Dialect, group_slots: int | None) -> Prepared:
     resource = select(Resource.id).where(
         Resource.kind == bindparam("kind"), Resource.key == bindparam("resource")
     )
@@ -56,7 +58,7 @@ def _decision(dialect: Dialect, group_slots: int | None) -> PreparedQuery:
         Right.kind == bindparam("kind"),
         Right.key == bindparam("right"),
     )
-    return PreparedQuery(statement, dialect)
+    return Prepared(statement, dialect)
 
 
 @lru_cache(maxsize=32)

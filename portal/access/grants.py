@@ -12,7 +12,7 @@ from portal.audit import Change, Event
 from portal.config import settings
 from portal.extensions import db
 from portal.models import Actor, Grant, Identity, Principal, Resource, Right
-from portal.support.database import insert_rows
+from portal.support.prepared import insert_rows
 from portal.support.times import iso, now
 
 

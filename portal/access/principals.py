@@ -10,8 +10,9 @@ from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, Actor, Grant, Group, Identity, Principal
 from portal.models.principal import MAX_KEY_LENGTH
-from portal.support.database import batches, insert_rows
+from portal.support.database import batches
 from portal.support.errors import Conflict, Invalid, NotFound
+from portal.support.prepared import insert_rows
 from portal.support.text import clean_exact, fold, shown
 
 

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from flask import Blueprint, flash, redirect, request
 from sqlalchemy import select
 from werkzeug import Response
+from wtforms import SelectChoice
 
 from portal.access import grid, operations, principals, queries
 from portal.access.forms import GrantManyForm, GridForm, RightForm
@@ -72,7 +73,7 @@ def grant_many(kind: str) -> Response:
     chosen = queries.resources_matching(of_kind.key, "").where(Resource.id.in_(ids))
     resources = db.session.scalars(chosen).all()
     form = GrantManyForm()
-    form.rights.choices = [(right.key, right.name) for right in of_kind.rights]
+    form.rights.choices = [SelectChoice(right.key, right.name) for right in of_kind.rights]
     if form.submitted():
         with form.refusals():
             to = principals.identity_named(form.user.text, form.group.text)

@@ -1,4 +1,4 @@
-from wtforms import BooleanField, HiddenField, SelectField
+from wtforms import BooleanField, HiddenField, SelectChoice, SelectField
 
 from portal.accounts import queries
 from portal.accounts.names import Profile
@@ -9,7 +9,7 @@ from portal.web.forms import Line, PageForm, Paragraphs, Secret
 _NAME_INPUT = {"autocomplete": "username", "autocapitalize": "none", "spellcheck": "false"}
 _EMAIL_INPUT = {"autocomplete": "email", "inputmode": "email", "autocapitalize": "none"}
 _NAME_RULE = "2 to 40 letters, digits, _ or -."
-TYPE_CHOICES = [(each.value, each.label) for each in AccountType]
+TYPE_CHOICES = [SelectChoice(each.value, each.label) for each in AccountType]
 
 
 class SignInForm(PageForm):

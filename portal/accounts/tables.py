@@ -19,12 +19,13 @@ from portal.accounts.names import (
 from portal.audit import Change, Event
 from portal.extensions import db
 from portal.models import Account, AccountType, Actor, Identity
-from portal.support.database import batches, insert_rows
+from portal.support.database import batches
 from portal.support.errors import Conflict
+from portal.support.prepared import insert_rows
 from portal.support.tables.reader import Row
 from portal.support.tables.report import Report
 from portal.support.text import UNSTORABLE, fold
-from portal.support.times import iso
+from portal.support.times import iso, now
 
 REQUIRED = ("username", "email")
 OPTIONAL = ("type", "first_name", "last_name", "institution")
@@ -71,7 +72,7 @@ class _Batch:
         self._report.each(self._rows, self._take)
         ids = principals.principal_ids(self._new)
         rows = [{"id": ids[identity.key], **values} for identity, values in self._new.items()]
-        insert_rows(Account, rows)
+        insert_rows(Account, rows, {"is_disabled": False, "created_at": now()})
         changes = (
             Change(
                 f"account {row['username']}",

@@ -8,7 +8,7 @@ from flask import has_request_context, request
 
 from portal.audit.events import Event
 from portal.models import Account, Actor, AuditEntry, Group, Resource
-from portal.support.database import insert_rows
+from portal.support.prepared import insert_rows
 from portal.support.times import now
 
 Facts = Mapping[str, object]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from datetime import datetime
 
 from sqlalchemy import select
@@ -9,7 +10,8 @@ from sqlalchemy import select
 from portal import audit
 from portal.access import principals
 from portal.accounts.queries import account_named
-from portal.audit import Event
+from portal.audit import Change, Event
+from portal.audit.operations import describe
 from portal.extensions import db
 from portal.groups import queries
 from portal.models import Account, Actor, Group, Identity, Membership
@@ -52,25 +54,25 @@ def _require_owner(actor: Actor, group: Group) -> None:
 
 
 @exclusive
-def create_group(actor: Actor, name: str) -> Group:
+def create_group(actor: Account, name: str) -> Group:
     """Its maker is in it, and manages it."""
     full_name = full_name_for(name, actor.is_public)
-    if not isinstance(actor, Account):
-        return insert_group(actor, full_name)
     if actor.is_public and len(queries.managed_alone(actor)) >= MAX_GROUPS_OF_PUBLIC_ACCOUNT:
         raise Conflict(f"A public account can have {MAX_GROUPS_OF_PUBLIC_ACCOUNT} groups at most.")
-    group = insert_group(actor, full_name)
+    principal_id = principals.claim(actor, Identity.of_group(full_name), "name")
+    [group] = insert_groups(actor, {principal_id: full_name})
     put_member(actor, group, actor, is_manager=True, expires_at=None)
     return group
 
 
-def insert_group(actor: Actor, full_name: str) -> Group:
-    """An empty group, from a name that `full_name_for` gave. The caller has the turn."""
-    principal_id = principals.claim(actor, Identity.of_group(full_name), "name")
-    group = Group(id=principal_id, full_name=full_name, name_key=fold(full_name))
-    db.session.add(group)
-    audit.record(actor, Event.GROUP_CREATED, group)
-    return group
+def insert_groups(actor: Actor, full_names: Mapping[int, str]) -> list[Group]:
+    """Empty groups, by principal id, with names from `full_name_for`. The caller has the turn."""
+    groups = [
+        Group(id=key, full_name=name, name_key=fold(name)) for key, name in full_names.items()
+    ]
+    db.session.add_all(groups)
+    audit.record_all(actor, Event.GROUP_CREATED, (Change(describe(g), g.id) for g in groups))
+    return groups
 
 
 @exclusive

@@ -9,12 +9,7 @@ from portal.models import Account, Actor, Group, Membership
 from portal.models.identity import EVERYONE
 from portal.support.database import containing
 from portal.support.errors import NotFound
-from portal.support.text import fold
 from portal.support.times import now
-
-
-def find_by_name(full_name: str) -> Group | None:
-    return db.session.scalar(select(Group).where(Group.name_key == fold(full_name)))
 
 
 def membership_in_force(group: Group, actor: Actor) -> Membership | None:

@@ -2,9 +2,10 @@
 
 from flask import Flask
 
-from portal.odk import service, views
+from portal.odk import authorize, service, views
 
 
 def init_app(app: Flask) -> None:
     app.register_blueprint(views.blueprint)
     app.register_blueprint(service.blueprint)
+    app.extensions["front_door"].shortcuts["/authorize"] = authorize.shortcut(app)

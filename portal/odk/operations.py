@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from portal import audit
 from portal.accounts.digests import md5_hex
-from portal.audit import Event
+from portal.audit import Change, Event
+from portal.audit.operations import describe
 from portal.extensions import db
 from portal.models import Actor, Form, Resource, require_administrator
 from portal.odk import queries
@@ -37,10 +38,14 @@ def add_form(actor: Actor, form_id: str, details: Details) -> Form:
     form_id = clean_form_id(form_id)
     if queries.find_form(form_id):
         raise Conflict(f"There is a form with the id {shown(form_id)} already.", "form_id")
+    return insert_forms(actor, [draft_form(form_id, details)])[0]
+
+
+def draft_form(form_id: str, details: Details) -> Form:
     form = Form(resource=Resource(kind=queries.KIND, key=form_id))
     _describe(form, details)
     _locate(form, details)
-    return _insert(actor, form)
+    return form
 
 
 @exclusive
@@ -58,7 +63,7 @@ def upload_form(actor: Actor, xml: bytes) -> tuple[Form, bool]:
     if existing:
         audit.record_edit(actor, Event.RESOURCE_EDITED, form.resource, before, _facts(form))
         return form, False
-    return _insert(actor, form), True
+    return insert_forms(actor, [form])[0], True
 
 
 @exclusive
@@ -71,10 +76,12 @@ def edit_form(actor: Actor, form: Form, details: Details) -> bool:
     return audit.record_edit(actor, Event.RESOURCE_EDITED, form.resource, before, _facts(form))
 
 
-def _insert(actor: Actor, form: Form) -> Form:
-    db.session.add(form)
-    audit.record(actor, Event.RESOURCE_CREATED, form.resource, after=_facts(form))
-    return form
+def insert_forms(actor: Actor, forms: list[Form]) -> list[Form]:
+    """Store drafts whose ids are free. The caller has the turn, and has checked who may."""
+    db.session.add_all(forms)
+    changes = (Change(describe(form.resource), after=_facts(form)) for form in forms)
+    audit.record_all(actor, Event.RESOURCE_CREATED, changes)
+    return forms
 
 
 def _describe(form: Form, details: Details) -> None:

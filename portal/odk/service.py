@@ -9,10 +9,11 @@ from portal.accounts import http_auth
 from portal.config import settings
 from portal.extensions import db
 from portal.groups.queries import groups_of
-from portal.models import Identity, Resource
+from portal.models import Resource
 from portal.odk import documents, identity, queries, xform
+from portal.odk.authorize import VERDICTS, is_authorized
 from portal.odk.documents import Document
-from portal.support.errors import Invalid, NotAllowed, NotFound, Refusal
+from portal.support.errors import NotAllowed, NotFound, Refusal
 from portal.web import services
 from portal.web.gates import Gate, allow
 from portal.web.services import ANY_CLIENT, SERVERS
@@ -53,15 +54,6 @@ def _reply(document: Document) -> Response:
     return services.xml_reply(document.xml)
 
 
-def _required(*names: str) -> list[str]:
-    arguments = request.args
-    values = [arguments.get(name, "") for name in names]
-    if not all(values):
-        missing = ", ".join(name for name in names if not arguments.get(name))
-        raise Invalid(f"Missing from the query: {missing}.")
-    return values
-
-
 @blueprint.get("/formList")
 @allow(DEVICES)
 def form_list() -> Response:
@@ -76,7 +68,7 @@ def form_list() -> Response:
 @blueprint.get("/formXml")
 @allow(DEVICES)
 def form_xml() -> Response:
-    [form_id] = _required("formId")
+    [form_id] = services.required(request.args, "formId")
     if not is_allowed(Subject.of(g.device_account), "download", queries.KIND, form_id):
         raise NotAllowed("You have no right to download a form with this id.")
     form = queries.find_form(form_id)
@@ -90,18 +82,11 @@ def form_xml() -> Response:
 @blueprint.get("/authorize")
 @allow(SERVERS)
 def authorize() -> Response:
-    form_id, user_id, realm, right = _required("odkId", "userId", "realm", "right")
-    config, groups = settings(), request.args.get("groups")
-    group_keys = None
-    if groups is not None:
-        group_ids = filter(None, map(str.strip, groups.split(",")))
-        group_keys = [Identity.parse_group(each, config).key for each in group_ids]
-    subject = Subject(Identity.parse_user(user_id, config).key, group_keys)
-    allowed = realm == config.realm and is_allowed(subject, right, queries.KIND, form_id)
+    allowed = is_authorized(request.args, settings())
     status = 200 if allowed else 403
     if services.wants_json():
         return services.json_reply({"allowed": allowed}, status)
-    return Response(b"allowed\n" if allowed else b"denied\n", status, content_type=services.TEXT)
+    return Response(VERDICTS[allowed], status, content_type=services.TEXT)
 
 
 @blueprint.get("/realm")

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from portal.extensions import db
-from portal.models import Actor, Form
+from portal.models import Actor, Form, Resource
 from portal.odk import operations, queries
 from portal.odk.operations import Details
+from portal.support.database import batches
 from portal.support.errors import Conflict
 from portal.support.tables.reader import Row
 from portal.support.tables.report import Report
-from portal.support.text import shown
+from portal.support.text import UNSTORABLE, shown
 
 REQUIRED = ("id", "title", "url")
 OPTIONAL = ()
@@ -22,15 +23,25 @@ def export_rows() -> Iterator[tuple[str, ...]]:
 
 
 def import_rows(actor: Actor, rows: Iterator[Row], report: Report) -> None:
+    for batch in batches(rows):
+        _import_batch(actor, batch, report)
+
+
+def _import_batch(actor: Actor, rows: list[Row], report: Report) -> None:
+    ids = [key for row in rows if not UNSTORABLE.search(key := row.cells.get("id", ""))]
+    found = db.session.scalars(queries.forms().where(Resource.key.in_(ids)))
+    existing = {form.resource.key: form for form in found}
+    drafts = []
+
     def take(row: Row) -> None:
         form_id = operations.clean_form_id(row.cells["id"])
         title, url = row.cells["title"], row.cells["url"]
         if report.is_repeat(row, form_id, (title, url)):
             return
         words = f"form {form_id}: {title}, at {url}"
-        form = queries.find_form(form_id)
+        form = existing.get(form_id)
         if form is None:
-            operations.add_form(actor, form_id, Details(title, url))
+            drafts.append(operations.draft_form(form_id, Details(title, url)))
             report.note_added(row, words)
             return
         if form.is_uploaded and not _is_own_link(form, url):
@@ -39,6 +50,7 @@ def import_rows(actor: Actor, rows: Iterator[Row], report: Report) -> None:
         report.note_outcome(row, words, operations.edit_form(actor, form, details))
 
     report.each(rows, take)
+    operations.insert_forms(actor, drafts)
 
 
 def _is_own_link(form: Form, url: str) -> bool:

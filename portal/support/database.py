@@ -5,7 +5,7 @@ An operation whose rule depends on what it has just read is `@exclusive`.
 """
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar
@@ -16,7 +16,6 @@ from sqlalchemy import (
     SQLColumnExpression,
     event,
     func,
-    insert,
     make_url,
     or_,
     update,
@@ -114,13 +113,3 @@ def batches(items: Iterable[T], size: int = 2000) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(islice(iterator, size)):
         yield batch
-
-
-def insert_rows(
-    model: type[Model], rows: Iterable[dict[str, Any]], shared: Mapping[str, Any] | None = None
-) -> None:
-    """Insert rows without making objects of them. `shared` has the values that are alike in all."""
-    db.session.flush()
-    for batch in batches(rows):
-        values = [{**shared, **row} for row in batch] if shared else batch
-        db.session.connection().execute(insert(model), values)

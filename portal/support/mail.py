@@ -7,6 +7,7 @@ import ssl
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime, timedelta
+from email import policy
 from email.utils import parseaddr
 
 from flask import Flask, current_app
@@ -49,6 +50,12 @@ class QueuedMail(Model):
 
 class Undeliverable(Exception):
     """Trying again will not help."""
+
+
+class OutgoingMessage(Message):
+    def as_bytes(self) -> bytes:
+        # Folding an encoded subject a second time loses some of its spaces.
+        return self._message().as_bytes(policy=policy.SMTP.clone(refold_source="none"))
 
 
 class SmtpConnection(Connection):
@@ -142,7 +149,7 @@ def _deliver(mail: QueuedMail) -> None:
     body = crypto.decrypt("mail", mail.encrypted_body)
     if body is None:
         raise Undeliverable("It was queued under another secret key.")
-    message = Message(
+    message = OutgoingMessage(
         mail.subject, [mail.recipient], body, extra_headers={"Auto-Submitted": "auto-generated"}
     )
     # The same on every attempt, so that a mailbox can drop a repeat.

@@ -1,47 +1,85 @@
-"""Queries that are compiled once and run on the driver, for paths that services call all day."""
+"""Statements that are compiled once and run on the driver, where SQLAlchemy's own work per row or
+per call would cost several times the database's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Dialect, Engine, PoolProxiedConnection, Select
+from sqlalchemy import Dialect, Engine, Insert, PoolProxiedConnection, Select, insert
 
-from portal.extensions import db
+from portal.extensions import Model, db
+from portal.support.database import batches
 
 
-class PreparedQuery:
+class Prepared:
     """A statement with named `bindparam`s. Rows come as the driver gives them."""
 
-    def __init__(self, statement: Select[*tuple[Any, ...]], dialect: Dialect) -> None:
-        compiled = statement.compile(dialect=dialect)
-        self._sql = compiled.string
+    def __init__(
+        self,
+        statement: Select[*tuple[Any, ...]] | Insert,
+        dialect: Dialect,
+        columns: Sequence[str] | None = None,
+    ) -> None:
+        compiled = statement.compile(dialect=dialect, column_keys=columns)
+        self.sql = compiled.string
+        self.constants = compiled.params or {}
         self._order = compiled.positiontup
-        self._constants = compiled.params or {}
-        self._converters = [
-            (name, convert)
+        self._converters: dict[str, Callable[[Any], Any]] = {
+            name: convert
             for parameter, name in compiled.bind_names.items()
             if (convert := parameter.type.dialect_impl(dialect).bind_processor(dialect))
-        ]
+        }
 
-    def first(self, engine: Engine, values: dict[str, Any]) -> Sequence[Any] | None:
-        """The first row. A session at work lends its connection, so that its changes count."""
-        if db.session.registry.has():
+    def converted(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        result = dict(values)
+        for name, convert in self._converters.items():
+            if name in result:
+                result[name] = convert(result[name])
+        return result
+
+    def arguments(self, converted: dict[str, Any]) -> tuple[Any, ...] | dict[str, Any]:
+        return tuple(map(converted.__getitem__, self._order)) if self._order else converted
+
+    def first(self, values: dict[str, Any], engine: Engine | None = None) -> Sequence[Any] | None:
+        """The first row. Given an engine, this needs no Flask context and sees no open changes."""
+        if engine is None:
             db.session.flush()
-            return self._run(db.session.connection().connection, values)
+            return self._first(db.session.connection().connection, values)
         connection = engine.raw_connection()
         try:
-            return self._run(connection, values)
+            return self._first(connection, values)
         finally:
             connection.close()
 
-    def _run(
+    def _first(
         self, connection: PoolProxiedConnection, values: dict[str, Any]
     ) -> Sequence[Any] | None:
-        values = self._constants | values
-        for name, convert in self._converters:
-            values[name] = convert(values[name])
         cursor = connection.cursor()
         try:
-            cursor.execute(self._sql, [values[n] for n in self._order] if self._order else values)
+            cursor.execute(self.sql, self.arguments(self.converted(self.constants | values)))
             return cursor.fetchone()
         finally:
             cursor.close()
+
+
+def insert_rows(
+    model: type[Model], rows: Iterable[dict[str, Any]], shared: Mapping[str, Any] | None = None
+) -> None:
+    """Insert rows without making objects of them. Columns' defaults do not apply.
+
+    `shared` has the values that are alike in all rows.
+    """
+    db.session.flush()
+    connection = db.session.connection()
+    for batch in batches(rows):
+        statement = _insert(model, connection.dialect, (*(shared or ()), *batch[0]))
+        alike = statement.converted(shared or {})
+        arguments: list[Any] = [
+            statement.arguments(alike | statement.converted(row)) for row in batch
+        ]
+        connection.exec_driver_sql(statement.sql, arguments)
+
+
+@lru_cache(maxsize=64)
+def _insert(model: type[Model], dialect: Dialect, columns: tuple[str, ...]) -> Prepared:
+    return Prepared(insert(model).inline(), dialect, columns)

@@ -30,7 +30,8 @@ def init_app(app: Flask) -> None:
     app.url_map.converters["id"] = IdConverter
     # Either would redirect to a host taken from the request.
     app.url_map.strict_slashes = app.url_map.merge_slashes = False
-    app.wsgi_app = FrontDoor(app.wsgi_app, config)  # type: ignore[method-assign]
+    app.extensions["front_door"] = FrontDoor(app.wsgi_app, config)
+    app.wsgi_app = app.extensions["front_door"]  # type: ignore[method-assign]
     bootstrap.init_app(app)
     visitor.init_app(app)
     gates.init_app(app)

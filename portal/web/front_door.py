@@ -1,6 +1,6 @@
 """Wraps the whole application: the path prefix, the caller's address, and the safety headers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from ipaddress import ip_address
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -24,10 +24,15 @@ _POLICY = (
 )
 _STATIC_PATHS = ("/static/", "/bootstrap/static/")
 
+# Answers the usual case of a busy route without Flask: a status, headers and a body.
+# With None, the request goes on to the route.
+Shortcut = Callable[[WSGIEnvironment], tuple[str, list[tuple[str, str]], bytes] | None]
+
 
 class FrontDoor:
     def __init__(self, app: WSGIApplication, settings: Settings) -> None:
         self._app = app
+        self.shortcuts: dict[str, Shortcut] = {}
         self._prefix = settings.path_prefix
         self._hops = settings.trusted_proxies
         self._static_headers = [
@@ -44,6 +49,10 @@ class FrontDoor:
             self._mount(environ)
         if not environ.keys().isdisjoint(_FORWARDING_HEADERS):
             self._find_caller(environ)
+        if (shortcut := self.shortcuts.get(environ["PATH_INFO"])) and (reply := shortcut(environ)):
+            status, headers, body = reply
+            start_response(status, headers + self._headers)
+            return [body]
         is_static = environ["PATH_INFO"].startswith(_STATIC_PATHS)
         added = self._static_headers if is_static else self._headers
 

@@ -1,15 +1,17 @@
 """What the routes for machines share."""
 
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address
+from wsgiref.types import WSGIEnvironment
 from xml.etree.ElementTree import Element, indent, tostring
 
 from flask import request
 from werkzeug import Response
 
-from portal.config import settings
-from portal.support.errors import NotAllowed, Refusal
+from portal.config import Settings, settings
+from portal.support.errors import Invalid, NotAllowed, Refusal
 from portal.web.front_door import UNKNOWN_ORIGIN
 from portal.web.gates import Gate
 
@@ -18,12 +20,11 @@ XML = "text/xml; charset=utf-8"
 TEXT = "text/plain; charset=utf-8"
 
 
-def require_service_network() -> None:
-    environ = request.environ
+def require_service_network(environ: WSGIEnvironment, config: Settings) -> None:
     if UNKNOWN_ORIGIN in environ:
         raise NotAllowed("The request has forwarding headers that TRUSTED_PROXIES does not cover.")
     address = environ.get("REMOTE_ADDR", "")
-    if not _is_within(address, settings().service_networks):
+    if not _is_within(address, config.service_networks):
         raise NotAllowed(f"The address {address} is not in SERVICE_NETWORKS.")
 
 
@@ -36,6 +37,14 @@ def _is_within(address: str, networks: tuple[IPv4Network | IPv6Network, ...]) ->
     if isinstance(parsed, IPv6Address):
         parsed = parsed.ipv4_mapped or parsed
     return any(parsed in network for network in networks)
+
+
+def required(arguments: Mapping[str, str], *names: str) -> list[str]:
+    values = [arguments.get(name, "") for name in names]
+    if not all(values):
+        missing = ", ".join(name for name in names if not arguments.get(name))
+        raise Invalid(f"Missing from the query: {missing}.")
+    return values
 
 
 def wants_json() -> bool:
@@ -60,5 +69,7 @@ def plain_refusal(refusal: Refusal) -> Response:
     return Response(refusal.message + "\n", refusal.status, content_type=TEXT)
 
 
-SERVERS = Gate("service networks", require_service_network, plain_refusal)
+SERVERS = Gate(
+    "service networks", lambda: require_service_network(request.environ, settings()), plain_refusal
+)
 ANY_CLIENT = Gate("all callers", lambda: None, plain_refusal)

@@ -6,11 +6,11 @@ from flask import Blueprint, request
 from werkzeug import Response
 
 from portal.accounts import addresses, operations, passwords, policy, queries, tables
-from portal.accounts.forms import TYPE_CHOICES, AccountForm, DeleteAccountForm, PolicyForm
+from portal.accounts.forms import AccountForm, DeleteAccountForm, PolicyForm
 from portal.accounts.names import parse_account_type
 from portal.accounts.views.shared import deletion_page
 from portal.config import settings
-from portal.models import Account
+from portal.models import Account, AccountType
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import ADMINISTRATORS, allow
@@ -35,7 +35,8 @@ def _filter() -> queries.AccountFilter:
 def index() -> Response:
     wanted = _filter()
     found = paginate(queries.accounts(wanted), page_number())
-    return page("accounts/index.html", accounts=found, wanted=wanted, types=TYPE_CHOICES)
+    types = [(each.value, each.label) for each in AccountType]
+    return page("accounts/index.html", accounts=found, wanted=wanted, types=types)
 
 
 @blueprint.get("/accounts.csv")

@@ -5,7 +5,7 @@ from sqlalchemy import select
 from werkzeug import Response
 
 from portal.accounts import member_requests, queries
-from portal.accounts.forms import AccountForm, RefusalForm
+from portal.accounts.forms import TYPE_CHOICES, AccountForm, RefusalForm
 from portal.accounts.names import suggest_username
 from portal.models import AccountType, MemberRequest
 from portal.support.paging import paginate
@@ -29,7 +29,7 @@ def review(request_id: int) -> Response:
     asked = load(MemberRequest, request_id)
     form = AccountForm(data={"username": suggest_username(asked.email)})
     del form.first_name, form.last_name, form.institution, form.email
-    form.type.choices = [(t.value, t.label) for t in AccountType if t is not AccountType.PUBLIC]
+    form.type.choices = [each for each in TYPE_CHOICES if each.value != AccountType.PUBLIC]
     if form.submitted():
         with form.refusals():
             account = member_requests.approve(

@@ -1,0 +1,27 @@
+"""What the benchmark serves. `python -m benchmarks.apps NAME PORT WORKERS` runs one."""
+
+import os
+import sys
+
+from flask import Flask
+
+from portal.site import server
+from portal.web.gates import OPEN, allow
+
+
+def floor() -> Flask:
+    app = Flask(__name__)
+    app.add_url_rule("/", "empty", lambda: "")
+    return app
+
+
+def portal() -> Flask:
+    """With one more route, which tells a connection the process that it has reached."""
+    app = server.load_app()
+    app.add_url_rule("/pid", "pid", allow(OPEN)(lambda: str(os.getpid())))
+    return app
+
+
+if __name__ == "__main__":
+    name, port, workers = sys.argv[1:]
+    server.run_web_server(f"benchmarks.apps:{name}", "127.0.0.1", int(port), int(workers))

@@ -1,0 +1,34 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.harness import needs
+from tests.harness.browser import PASSWORD
+
+
+@pytest.fixture
+def visit():
+    """`visit(url, "ada")` opens a window of its own in Chromium, signed in."""
+    executable = needs.program("chromium", "chromium-browser", "google-chrome")
+    complaints = []
+
+    def note(message):
+        if message.type in {"error", "warning"}:
+            complaints.append(message.text)
+
+    def open_window(url, username=None, **options):
+        page = chromium.new_context(base_url=url, **options).new_page()
+        page.on("console", note)
+        page.on("pageerror", lambda error: complaints.append(error.message))
+        page.goto("/login" if username else "/")
+        if username:
+            page.get_by_label("Username").fill(username)
+            page.get_by_label("Password").fill(PASSWORD)
+            page.get_by_role("button", name="Sign in").click()
+            page.get_by_role("button", name="Sign out").wait_for()
+        return page
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable, args=["--disable-quic"])
+        yield open_window
+        chromium.close()
+    assert complaints == []

@@ -1,0 +1,65 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import time_machine
+
+pytest.register_assert_rewrite("tests.harness")
+
+from tests.harness.databases import new_database  # noqa: E402
+from tests.harness.portal import CAST, Portal  # noqa: E402
+from tests.harness.servers import LivePortal, SmtpServer  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def _shared_portal(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("instance")
+    with new_database(folder) as url:
+        portal = Portal(folder, url)
+        empty = portal.rows()
+        for name, kind in CAST.items():
+            portal.add_user(name, kind)
+        yield portal, empty, portal.rows() | {"audit_entries": []}
+        portal.close()
+
+
+@pytest.fixture
+def portal(_shared_portal):
+    """With the cast of six, and nothing else."""
+    portal, _, with_cast = _shared_portal
+    portal.reset(with_cast)
+    return portal
+
+
+@pytest.fixture
+def empty_portal(_shared_portal):
+    portal, empty, _ = _shared_portal
+    portal.reset(empty)
+    return portal
+
+
+@pytest.fixture
+def later():
+    """`later(days=8)` moves the clock on."""
+    with time_machine.travel(datetime.now(UTC)) as clock:
+        yield lambda **span: clock.shift(timedelta(**span))
+
+
+@pytest.fixture
+def smtp():
+    server = SmtpServer()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def serve(_shared_portal):
+    """`serve(settings)` starts `portal serve` as a process of its own."""
+    started = []
+
+    def start(settings, *options, **how):
+        started.append(LivePortal(settings, *options, **how))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.stop()

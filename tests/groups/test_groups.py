@@ -1,0 +1,178 @@
+import pytest
+
+from tests.harness.servers import all_at_once
+
+
+def make(browser, name, *people):
+    page = browser.get("/groups").follow("Create a group").press("Create group", name=name)
+    for person in people:
+        assert browser.post(f"{page.path}/add", username=person).status == 200
+    return page.path
+
+
+def test_maker_manages_adds_names_a_co_manager_and_removes(portal):
+    mei = portal.browser("mei")
+    path = make(mei, "Field team")
+    mei.get(path).follow("Add people").press("Add omar").press("Add carl")
+    mei.get(path).press("Make manager omar")
+    page = portal.browser("omar").get(path).press("Remove carl")
+    assert page.first_column() == ["mei", "omar"]
+    assert "example.org:Field team" in page.text
+
+
+def test_someone_who_is_only_in_the_group_can_leave_and_do_nothing_else(portal):
+    path = make(portal.browser("mei"), "team", "omar")
+    omar = portal.browser("omar")
+    with portal.unchanged():
+        for step in ("add", "remove", "promote", "demote", "rename", "delete"):
+            username = "omar" if step == "promote" else "mei"
+            assert omar.post(f"{path}/{step}", username=username, name="mine").status == 403
+    omar.get(path).follow("Leave this group").press("Leave")
+    assert omar.get(path).status == 404
+
+
+def test_outsider_cannot_see_or_join_a_group(portal):
+    path = make(portal.browser("mei"), "team")
+    wren = portal.browser("wren")
+    with portal.unchanged():
+        assert wren.get(path).status == wren.post(f"{path}/add", username="wren").status == 404
+
+
+def test_public_account_cannot_add_a_member_by_posting_their_name(portal):
+    wren = portal.browser("wren")
+    path = make(wren, "birders", "jay")
+    with portal.unchanged():
+        member, unknown = (wren.post(f"{path}/add", username=name) for name in ("mei", "zed"))
+    assert member.status == unknown.status == 404
+    assert member.text.replace("mei", "zed") == unknown.text
+
+
+@pytest.mark.parametrize("step", ["add", "remove", "promote", "demote"])
+def test_public_co_manager_cannot_name_a_member(portal, step):
+    mei = portal.browser("mei")
+    path = make(mei, "team", "wren", "omar")
+    mei.post(f"{path}/promote", username="wren")
+    wren = portal.browser("wren")
+    with portal.unchanged():
+        member, unknown = (wren.post(f"{path}/{step}", username=name) for name in ("omar", "zed"))
+    assert member.status == unknown.status == 404
+    assert member.text.replace("omar", "zed") == unknown.text
+
+
+def test_public_co_manager_sees_no_member_and_cannot_rename_or_delete_a_members_group(portal):
+    mei = portal.browser("mei")
+    path = make(mei, "team", "wren")
+    mei.post(f"{path}/promote", username="wren")
+    wren = portal.browser("wren")
+    assert wren.get(path).first_column() == ["wren"]
+    assert wren.get(f"{path}/add?public=1").first_column() == ["jay"]
+    assert "mei" not in wren.get("/account/activity").text
+    with portal.unchanged():
+        assert wren.post(f"{path}/rename", name="directors").status == 403
+        assert wren.post(f"{path}/delete").status == 403
+
+
+def test_public_accounts_picker_has_only_public_usernames_and_no_addresses(portal):
+    wren = portal.browser("wren")
+    page = wren.get(f"{make(wren, 'birders')}/add")
+    assert page.first_column() == ["jay"]
+    assert "@" not in page.text
+    for search in ("mei", "jay@example.org"):
+        assert page.press("Search", q=search).first_column() == []
+    assert "@" not in page.press("Add jay").follow("Back to the group").text
+
+
+def test_members_picker_lists_members_until_public_users_are_asked_for(portal):
+    mei = portal.browser("mei")
+    page = mei.get(f"{make(mei, 'team')}/add")
+    assert page.first_column() == ["ada", "carl", "omar"]
+    page = page.press("Search", public="1")
+    assert page.first_column() == ["ada", "carl", "jay", "omar", "wren"]
+    page = page.press("Add wren").follow("Back to the group")
+    assert [tag.text for tag in page.html.select("tbody .tag")] == ["Public"]
+
+
+def test_picker_pages_on_the_server(portal):
+    portal.load(
+        "users", "username,email\n" + "".join(f"u{n:02},u{n}@example.org\n" for n in range(30))
+    )
+    mei = portal.browser("mei")
+    page = mei.get(f"{make(mei, 'team')}/add").press("Search", q="u")
+    assert len(page.first_column()) == 20
+    assert page.follow("Next").first_column() == [f"u{n}" for n in range(20, 30)]
+
+
+@pytest.mark.parametrize(
+    "name", ["", "a,b", "a:b", "public/x", "a.b", "x" * 101, "Everyone", " TEAM "]
+)
+def test_bad_or_taken_name_is_refused_beside_its_field(portal, name):
+    mei = portal.browser("mei")
+    make(mei, "team")
+    with portal.unchanged():
+        assert mei.post("/groups/new", name=name).error("name")
+
+
+def test_names_differ_by_accent_and_not_by_case_on_every_database(portal):
+    mei = portal.browser("mei")
+    statuses = [
+        mei.post("/groups/new", name=name).status for name in ("Équipe", "Equipe", "éQUIPE", "दल")
+    ]
+    assert statuses == [200, 200, 409, 200]
+
+
+def test_double_click_makes_one_group_and_one_membership(portal):
+    browsers = [portal.browser("mei") for _ in range(3)]
+    pages = all_at_once([lambda b=b: b.post("/groups/new", name="team") for b in browsers])
+    assert sorted(page.status for page in pages) == [200, 409, 409]
+    path = portal.group_path("team")
+    pages = all_at_once([lambda b=b: b.post(f"{path}/add", username="omar") for b in browsers])
+    assert [page.status for page in pages] == [200] * 3
+    assert browsers[0].get(path).first_column() == ["mei", "omar"]
+
+
+def test_rename_keeps_the_grants_and_the_old_id_has_none(portal):
+    portal.add_form()
+    mei = portal.browser("mei")
+    path = make(mei, "team")
+    portal.grant(group="team")
+    mei.get(path).follow("Rename this group").press("Rename", name="crew")
+    assert portal.authorize("mei") == portal.authorize("omar", groups="example.org:crew") == 200
+    assert portal.authorize("omar", groups="example.org:team") == 403
+
+
+def test_deleting_says_what_is_lost_and_a_new_group_of_that_name_inherits_nothing(portal):
+    portal.add_form()
+    mei = portal.browser("mei")
+    page = mei.get(make(mei, "team", "omar"))
+    portal.grant(group="team")
+    page = page.follow("Delete this group")
+    assert "2 people, who lose the 1 right" in page.text
+    page.press("Delete")
+    make(mei, "team")
+    assert portal.authorize("mei") == 403
+
+
+def test_everyone_holds_every_active_account_and_cannot_be_changed(portal):
+    portal.add_form()
+    portal.grant(group="everyone")
+    portal.command("user", "disable", "omar")
+    assert [portal.authorize(name) for name in ("mei", "wren", "omar", "zed")] == [
+        200,
+        200,
+        403,
+        403,
+    ]
+    ada, path = portal.browser("ada"), portal.group_path("everyone")
+    with portal.unchanged():
+        for step in ("add", "rename", "delete"):
+            assert ada.post(f"{path}/{step}", username="mei", name="all").status == 403
+
+
+def test_ended_membership_gives_no_right_and_no_management(portal):
+    portal.add_form()
+    mei = portal.browser("mei")
+    path = make(mei, "team")
+    portal.grant(group="team")
+    portal.load("memberships", "group,username,expires\nteam,mei,2020-01-01")
+    assert portal.authorize("mei") == 403
+    assert mei.post(f"{path}/add", username="mei").status == 404

@@ -1,0 +1,103 @@
+import shutil
+import time
+
+import pytest
+from alembic import command
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import text
+
+from portal import create_app
+from portal.config import ConfigurationError, bundled, load_settings
+from portal.extensions import db, migrate
+from tests.harness.portal import Portal
+from tests.harness.servers import all_at_once
+
+
+def test_migrations_match_the_models(portal):
+    with portal.inside():
+        context = MigrationContext.configure(db.session.connection(), opts={"compare_type": True})
+        assert compare_metadata(context, db.metadata) == []
+
+
+@pytest.fixture
+def filled_sqlite(tmp_path):
+    portal = Portal(tmp_path / "instance", f"sqlite:///{tmp_path}/portal.db")
+    portal.command("demo")
+    yield portal
+    portal.close()
+
+
+def run_another_migration(portal, folder, body):
+    shutil.copytree(bundled("migrations"), folder)
+    with portal.inside():
+        config = migrate.get_config(str(folder))
+        head = ScriptDirectory.from_config(config).get_current_head()
+        (folder / "versions" / "next.py").write_text(
+            f"from alembic import op\nrevision = 'next'\ndown_revision = {head!r}\n"
+            f"def upgrade():\n    {body}\n"
+        )
+        command.upgrade(config, "head")
+
+
+REBUILD = "with op.batch_alter_table('accounts', recreate='always'): pass"
+
+
+def test_rebuilding_a_table_on_sqlite_loses_no_child_row(filled_sqlite, tmp_path):
+    with filled_sqlite.unchanged():
+        run_another_migration(filled_sqlite, tmp_path / "migrations", REBUILD)
+    assert filled_sqlite.rows()["memberships"]
+    with filled_sqlite.inside():
+        assert db.session.scalar(text("PRAGMA foreign_keys")) == 1
+    with pytest.raises(ConfigurationError, match="newer release"):
+        create_app(load_settings(filled_sqlite.environment))
+
+
+def test_migration_that_would_orphan_rows_on_sqlite_is_undone_whole(filled_sqlite, tmp_path):
+    body = "op.drop_table('settings'); op.execute('DELETE FROM accounts')"
+    with filled_sqlite.unchanged(), pytest.raises(RuntimeError, match="without their"):
+        run_another_migration(filled_sqlite, tmp_path / "migrations", body)
+
+
+def test_many_writers_at_once_meet_no_lock_error(portal):
+    def work(browser, number):
+        pages = [browser.post("/groups/new", name=f"group {number} {n}") for n in range(3)]
+        pages += [browser.post(f"{page.path}/add", username="omar") for page in pages]
+        return {page.status for page in [*pages, browser.sign_in("mei")]}
+
+    browsers = [portal.browser("mei") for _ in range(24)]
+    results = all_at_once([lambda b=b, n=n: work(b, n) for n, b in enumerate(browsers)])
+    assert results == [{200}] * 24
+    assert len(portal.rows()["memberships"]) == 24 * 3 * 2
+
+
+def test_request_after_the_server_closed_an_idle_connection_works(portal):
+    portal.add_form()
+    portal.grant(user="mei")
+    # A pool of its own, which has only the connection that is about to time out.
+    portal.configure()
+    with portal.inside():
+        timeouts = {
+            "mysql": "SET SESSION wait_timeout = 1",
+            "postgresql": "SET idle_session_timeout = 500",
+            "sqlite": "SELECT 1",
+        }
+        db.session.execute(text(timeouts[db.engine.name]))
+    time.sleep(1.5)
+    assert portal.authorize("mei") == 200
+
+
+def test_broken_database_is_a_503_and_never_an_allow(filled_sqlite):
+    question = ("mailto:mei@example.org", "bird-count")
+    assert (filled_sqlite.authorize(*question), filled_sqlite.get("/healthz").status_code) == (
+        200,
+        200,
+    )
+    with filled_sqlite.inside():
+        db.session.execute(text("DROP TABLE grants"))
+        db.session.execute(text("DROP TABLE locks"))
+    assert (filled_sqlite.authorize(*question), filled_sqlite.get("/healthz").status_code) == (
+        503,
+        503,
+    )

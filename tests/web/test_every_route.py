@@ -1,0 +1,173 @@
+"""Walks the URL map, and tries every route as every kind of caller."""
+
+import random
+import re
+
+import pytest
+
+from portal import create_app
+from portal.config import load_settings
+from tests.harness.browser import PASSWORD
+from tests.harness.portal import CAST
+
+CALLERS = ["anonymous", "temporary", "disabled", "wren", "mei", "carl", "ada"]
+SETTLED = {"wren", "mei", "carl", "ada"}
+# Written out here, apart from the source, so that opening a route up takes two changes.
+ADMITTED = [
+    (r"/(static|bootstrap)/.*|/healthz|/realm|/challenge", set(CALLERS)),
+    # A session is worth nothing here. They go by address, or by the Authorization header.
+    (r"/(authorize|userInfo|authCheck|formList|formXml)", set()),
+    (
+        r"/|/(login|signup|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
+        SETTLED | {"anonymous", "disabled"},
+    ),
+    (r"/logout|/account/password", SETTLED | {"temporary"}),
+    (r"/(account|groups|forms)(/.*)?", SETTLED),
+    (r"/pis(/.*)?", {"carl", "ada"}),
+    (r"/admin(/.*)?", {"ada"}),
+]
+OUTSIDE = "192.0.2.1"
+
+
+@pytest.fixture
+def routes(portal):
+    """Each route's method and path, with the ids of things that exist."""
+    portal.add_form()
+    mei = portal.browser("mei")
+    group = mei.post("/groups/new", name="public-and-members").path
+    for name in SETTLED - {"mei"}:
+        mei.post(f"{group}/add", username=name)
+        mei.post(f"{group}/promote", username=name)
+    portal.grant(group="public-and-members")
+    asked = {"name": "A B", "email": "a@example.org", "institution": "C", "pi": "D", "reason": "E"}
+    portal.browser().post("/request-membership", **asked)
+    rows = portal.rows()
+    values = {
+        "account_id": portal.account("omar").id,
+        "principal_id": portal.account("omar").id,
+        "group_id": int(group.rpartition("/")[2]),
+        "form_id": rows["forms"][0]["id"],
+        "right_id": rows["rights"][0]["id"],
+        "request_id": rows["member_requests"][0]["id"],
+        "kind": "form",
+        "name": "users",
+        "step": "promote",
+        "switch": "disable",
+    }
+    files = {"static": "portal.css", "bootstrap.static": "css/bootstrap.min.css"}
+    adapter = portal.app.url_map.bind("")
+    found = []
+    for rule in portal.app.url_map.iter_rules():
+        known = values | {"filename": files.get(rule.endpoint)}
+        path = adapter.build(rule.endpoint, {name: known[name] for name in rule.arguments})
+        found += [(method, path) for method in sorted(rule.methods - {"HEAD", "OPTIONS"})]
+    # What ends the caller's session or standing comes last.
+    return sorted(found, key=lambda route: (route[1] == "/logout", route[0]))
+
+
+def browser_of(portal, caller):
+    browser = portal.browser(address=OUTSIDE)
+    if caller == "temporary":
+        portal.sign_up("ann")
+        browser.sign_in("ann", portal.mails()[-1].password)
+    elif caller == "disabled":
+        portal.add_user("gone", "administrator")
+        browser.sign_in("gone")
+        portal.command("user", "disable", "gone")
+    elif caller in CAST:
+        browser.sign_in(caller, PASSWORD)
+    return browser
+
+
+def send(browser, method, path, data):
+    return browser.client.open(f"http://127.0.0.1:8000{path}", method=method, data=data)
+
+
+def is_turned_away(response):
+    if response.status_code == 302:
+        return response.location.startswith(("/login", "/account/password"))
+    return response.status_code in {401, 403}
+
+
+def test_every_route_declares_who_may_call_it(portal):
+    views = portal.app.view_functions
+    assert [name for name, view in views.items() if not hasattr(view, "gate")] == []
+
+
+def test_route_that_declares_nothing_answers_nobody(portal):
+    app = create_app(load_settings(portal.environment))
+    app.add_url_rule("/forgotten", "forgotten", lambda: "secret")
+    assert app.test_client().get("/forgotten").status_code == 403
+
+
+@pytest.mark.parametrize("caller", CALLERS)
+def test_every_route_admits_exactly_its_callers(portal, routes, caller):
+    browser = browser_of(portal, caller)
+    token = browser.csrf_token()
+    for method, path in routes:
+        admitted = next(callers for pattern, callers in ADMITTED if re.fullmatch(pattern, path))
+        if caller not in admitted or method == "GET":
+            with portal.unchanged():
+                response = send(browser, method, path, {"csrf_token": token})
+            assert is_turned_away(response) != (caller in admitted), (method, path)
+            assert response.status_code < 500, (method, path)
+
+
+@pytest.mark.parametrize("caller", ["anonymous", "ada"])
+def test_no_post_changes_anything_without_its_csrf_token(portal, routes, caller):
+    browser = browser_of(portal, caller)
+    fields = {"username": "omar", "name": "new", "email": "new@example.org", "password": PASSWORD}
+    for method, path in routes:
+        if method == "POST":
+            with portal.unchanged():
+                response = send(browser, method, path, fields | {"csrf_token": "stale"})
+            assert response.status_code in {302, 400, 404}, path
+            assert response.status_code != 302 or is_turned_away(response), path
+
+
+ODD_TEXTS = [
+    *("", " ", "\0", "a\0b", "\x1b[31m", "%", "_", "\\", "'", '"><b>', "{{7*7}}", "-1", "9" * 30),
+    *("ß" * 100, "İ" * 255, "𝒜" * 300, "x" * 5000, "a\r\nb", "mailto:@", ":", "a:b", "9999-12-31"),
+    *("0001-01-01", "http://[", "omar", "mei@example.org", "mailto:mei@example.org", "1", "submit"),
+]
+PARAMETERS = "q page type state sort who about event from to id token next formId formID "
+PARAMETERS += "odkId userId realm right groups md5 postfix"
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_odd_input_never_gives_a_500(portal, routes, seed):
+    chance = random.Random(seed)
+    browser = portal.browser("ada")
+    token = browser.csrf_token()
+    for method, path in routes:
+        is_page = method == "POST" and ("GET", path) in routes
+        inputs = browser.get(path).html.select("main [name]") if is_page else []
+        names = sorted({each["name"] for each in inputs} | {"username"})
+        if path.endswith(("/delete", "/leave", "/logout")):
+            continue
+        for _ in range(12):
+            query = {
+                name: chance.choice(ODD_TEXTS[4:]) for name in chance.sample(PARAMETERS.split(), 12)
+            }
+            data = {name: chance.choice(ODD_TEXTS) for name in names} | {"csrf_token": token}
+            response = browser.client.open(
+                f"http://127.0.0.1:8000{path}",
+                method=method,
+                query_string=query,
+                data=data if method == "POST" else None,
+                auth=("mei", PASSWORD),
+            )
+            assert response.status_code < 500, (method, path, query, data)
+            assert b'"><b>' not in response.data or response.mimetype != "text/html"
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/admin/accounts/" + "9" * 30, 404),
+        ("/admin/accounts?q=%00", 400),
+        ("/admin/tables/%00/export", 400),
+    ],
+)
+def test_odd_address_is_a_4xx(portal, path, status):
+    assert portal.browser("ada").get(path).status == status
