@@ -133,7 +133,6 @@ class Settings:
     mail_username: str | None = _setting(_line)
     mail_password: str | None = _setting(str, secret=True)
     mail_default_sender: str = _setting(_matching(r".*\S@\S.*", "an e-mail address"))
-    mail_max_emails: int | None = _setting(_whole(1, 1_000_000))
 
     allow_public_users: bool = _setting(_switch, True)
     allow_member_requests: bool = _setting(_switch, True)

@@ -2,12 +2,23 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from argon2 import PasswordHasher
+
+from portal.accounts import hashing
 
 pytest.register_assert_rewrite("tests.harness")
 
 from tests.harness.databases import new_database  # noqa: E402
 from tests.harness.portal import CAST, Portal  # noqa: E402
 from tests.harness.servers import LivePortal, SmtpServer  # noqa: E402
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _cheap_hashes():
+    """Still Argon2id. Portals that run as processes of their own use the real cost."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(hashing, "_hasher", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+        yield
 
 
 @pytest.fixture(scope="session")

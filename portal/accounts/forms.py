@@ -19,7 +19,7 @@ class SignInForm(PageForm):
 
 class SignupForm(PageForm):
     username = Line("Username", _NAME_RULE, required=True, html=_NAME_INPUT)
-    email = Line("E-mail address", "Your temporary password goes here.", True, html=_EMAIL_INPUT)
+    email = Line("E-mail address", "We mail you a temporary password.", True, html=_EMAIL_INPUT)
     altcha = HiddenField()
 
 

@@ -1,6 +1,8 @@
 """A person without JavaScript: reads the real HTML, and sends its forms as a browser would."""
 
 import io
+import re
+from functools import cached_property
 from urllib.parse import urljoin
 
 from bs4 import BeautifulSoup
@@ -19,10 +21,14 @@ class Page:
         self.status = response.status_code
         self.path = response.request.script_root + response.request.path
         self.url = response.request.url
-        self.html = BeautifulSoup(
-            response.text if response.mimetype == "text/html" else "", "html.parser"
-        )
-        self.text = words(self.html.main or self.html)
+
+    @cached_property
+    def html(self):
+        return BeautifulSoup(self.response.text, "html.parser")
+
+    @property
+    def text(self):
+        return words(self.html.main or self.html)
 
     def error(self, field):
         found = self.html.find(id=f"{field}-error")
@@ -98,15 +104,15 @@ class Browser:
         return self.open(url, method="GET", **options)
 
     def csrf_token(self):
-        return self.get(f"{self._base_url}/login").html.find(attrs={"name": "csrf_token"})["value"]
+        page = self.get(f"{self._base_url}/login").response.text
+        return re.search(r'name="csrf_token" value="([^"]+)"', page)[1]
 
     def post(self, url, /, **fields):
         """Sends a request that no page offers, with a good CSRF token."""
         return self.open(url, method="POST", data={"csrf_token": self.csrf_token(), **fields})
 
     def sign_in(self, username, password=PASSWORD):
-        page = self.get(f"{self._base_url}/login")
-        return page.press("Sign in", username=username, password=password)
+        return self.post(f"{self._base_url}/login", username=username, password=password)
 
     def signed_in_as(self):
         who = self.get(f"{self._base_url}/").html.select_one(".who")

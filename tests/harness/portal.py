@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from click.testing import CliRunner
+from jinja2 import FileSystemBytecodeCache
 from sqlalchemy import select
 
 from portal import cli, create_app
@@ -68,13 +69,18 @@ class Portal:
             "PORTAL_SIGNUP_CHALLENGE": "false",
         }
         self.environment = dict(self._defaults)
-        self.app = self._default_app = create_app(load_settings(self.environment))
+        self.app = self._default_app = self._create_app()
+
+    def _create_app(self):
+        app = create_app(load_settings(self.environment))
+        app.jinja_env.bytecode_cache = FileSystemBytecodeCache(self.instance)
+        return app
 
     def configure(self, **settings):
         """Restart with other settings. Browsers from before stay on the old process."""
         self._close_changed_app()
         self.environment |= {f"PORTAL_{name}": str(value) for name, value in settings.items()}
-        self.app = create_app(load_settings(self.environment))
+        self.app = self._create_app()
 
     def _close_changed_app(self):
         if self.app is not self._default_app:
