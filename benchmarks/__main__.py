@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import authorize, rig
+from benchmarks import authorize, rig, umbrella
 from benchmarks.population import populate
 from benchmarks.rig import Instance, Load
 
@@ -24,7 +24,9 @@ def main() -> None:
         instance = Instance(Path(folder), options.database_url or f"sqlite:///{folder}/portal.db")
         people = populate(instance, options.grants)
         with instance.serving("floor") as floor_port, instance.serving("portal") as port:
-            results = list(authorize.measure(instance, people, port, Load(floor_port, ["/"])))
+            floor = Load(floor_port, ["/"])
+            results = [*authorize.measure(instance, people, port, floor)]
+            results += umbrella.measure(instance, port, floor)
     print(
         f"\n{options.grants:,} grants on {instance.database_url.partition(':')[0]}; "
         f"{rig.WORKERS} workers, {rig.CONNECTIONS} connections; "

@@ -15,7 +15,19 @@ def create_app(settings: Settings | None = None) -> Flask:
     # Imported here, so that using one module of the package does not load all of it.
     from flask import Flask
 
-    from portal import access, accounts, audit, groups, odk, site, tables, web
+    from portal import (
+        access,
+        accounts,
+        applications,
+        audit,
+        groups,
+        jobs,
+        odk,
+        quotas,
+        site,
+        tables,
+        web,
+    )
     from portal.config import bundled, load_settings
     from portal.support import crypto, database, mail, queue, schema
 
@@ -28,7 +40,8 @@ def create_app(settings: Settings | None = None) -> Flask:
         static_folder=bundled("static"),
     )
     app.extensions["settings"] = settings
-    for part in (crypto, database, mail, web, audit, access, accounts, groups, odk, tables, site):
+    features = (quotas, accounts, groups, applications, jobs, odk, tables, site)
+    for part in (crypto, database, mail, web, audit, access, *features):
         part.init_app(app)
     # Last, as they need every task and every model.
     queue.init_app(app)

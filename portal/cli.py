@@ -9,6 +9,7 @@ from sqlalchemy.exc import OperationalError
 from portal import create_app
 from portal.access import commands as access
 from portal.accounts import commands as accounts
+from portal.applications import commands as applications
 from portal.config import ConfigurationError
 from portal.odk import commands as odk
 from portal.site import commands as site
@@ -44,7 +45,15 @@ def portal() -> None:
 
 for _command in (
     *(site.serve, site.worker, site.demo, site.check),
-    *(accounts.user, access.grant, access.revoke, odk.form, tables.import_, tables.export),
+    *(
+        accounts.user,
+        applications.app,
+        access.grant,
+        access.revoke,
+        odk.form,
+        tables.import_,
+        tables.export,
+    ),
 ):
     portal.add_command(_command)
 

@@ -64,6 +64,13 @@ def _matching(pattern: str, expected: str) -> Callable[[str], str]:
     return parse
 
 
+def _megabytes(text: str) -> float:
+    if not re.fullmatch(r"[0-9]{1,10}(\.[0-9]+)?", text):
+        raise ValueError("must be a number of megabytes, such as 500")
+    return float(text)
+
+
+_amount = _whole(1, 10**9)
 _domain = _matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", "a domain, such as example.org")
 _line = _matching(r"[^\x00-\x1f]{1,200}", "one line of up to 200 characters")
 _http_url = _matching(
@@ -149,6 +156,31 @@ class Settings:
     realm_domains: tuple[str, ...] = _setting(lambda text: tuple(map(_line, _items(text))))
     odk_digest: bool = _setting(_switch, True)
 
+    cipres_require_institution: bool = _setting(_switch, True)
+
+    public_quota_mb: float = _setting(_megabytes, 500.0)
+    member_quota_mb: float = _setting(_megabytes, 20_000.0)
+    application_quota_mb: float = _setting(_megabytes, 20_000.0)
+    all_public_quota_mb: float = _setting(_megabytes, 50_000.0)
+    free_disk_floor_mb: float = _setting(_megabytes, 1000.0)
+
+    job_slots: int = _setting(_whole(2, 1024), max(2, os.cpu_count() or 2))
+    public_job_slots: int = _setting(_whole(1, 1023))
+    public_job_cpu_seconds: int = _setting(_amount, 600)
+    public_job_wall_seconds: int = _setting(_amount, 1800)
+    public_job_memory_mb: int = _setting(_amount, 2000)
+    public_job_file_mb: int = _setting(_amount, 200)
+    public_queued_jobs: int = _setting(_amount, 10)
+    public_running_jobs: int = _setting(_amount, 1)
+    public_daily_cpu_seconds: int = _setting(_amount, 3600)
+    member_job_cpu_seconds: int = _setting(_amount, 86_400)
+    member_job_wall_seconds: int = _setting(_amount, 172_800)
+    member_job_memory_mb: int = _setting(_amount, 16_000)
+    member_job_file_mb: int = _setting(_amount, 10_000)
+    member_queued_jobs: int = _setting(_amount, 200)
+    member_running_jobs: int = _setting(_amount, 4)
+    member_daily_cpu_seconds: int = _setting(_amount, 345_600)
+
     @property
     def is_https(self) -> bool:
         return self.base_url.startswith("https:")
@@ -197,6 +229,9 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
     if values.get("mail_use_tls") and values.get("mail_use_ssl"):
         raise ConfigurationError("Set MAIL_USE_TLS or MAIL_USE_SSL, not both.")
     _fill_derived_defaults(values, instance, environ.get("PORTAL_SERVED_AT"))
+    slots = values.get("job_slots", Settings.job_slots)
+    if values.setdefault("public_job_slots", max(1, slots // 2)) >= slots:
+        raise ConfigurationError("PUBLIC_JOB_SLOTS must be below JOB_SLOTS: members need a slot.")
     return Settings(instance, frozenset(from_environment), **values)
 
 

@@ -14,3 +14,15 @@ document.querySelector('[aria-invalid="true"]')?.focus();
 document.querySelector("#public")?.addEventListener("change", (event) => {
   event.target.form.requestSubmit();
 });
+
+// A job's page shows each new state. In between, it holds still for whoever is reading the log.
+async function followJob() {
+  const shown = document.querySelector("#job[data-is-live]");
+  if (!shown) return;
+  await new Promise((resolve) => setTimeout(resolve, 2000));
+  const html = await fetch(location.href).then((reply) => reply.text(), () => null);
+  const latest = html && new DOMParser().parseFromString(html, "text/html").querySelector("#job");
+  if (latest && latest.dataset.state !== shown.dataset.state) location.reload();
+  else if (html === null || latest) followJob();
+}
+followJob();

@@ -34,6 +34,8 @@ def test_environment_comes_before_the_file_and_the_file_before_the_default(tmp_p
         ("SERVICE_NETWORKS", "10.0.0.0/33"),
         ("REALM", 'a "realm"'),
         ("SECRET_KEY", "hunter2"),
+        ("PUBLIC_QUOTA_MB", "1 GB"),
+        ("JOB_SLOTS", "1"),
     ],
 )
 def test_bad_setting_is_named_and_its_value_is_not_shown(tmp_path, name, value):
@@ -52,6 +54,12 @@ def test_ids_follow_the_configured_host_and_never_the_address_being_served(tmp_p
     assert load(tmp_path, BASE_URL="https://lab.example.org/p").root_domain == "lab.example.org"
     served = load(tmp_path, SERVED_AT="http://box.example.org:8000")
     assert (served.mailto_domain, served.service_networks) == ("localhost", ())
+
+
+def test_public_jobs_can_never_be_given_every_slot(tmp_path):
+    assert load(tmp_path, JOB_SLOTS="8").public_job_slots == 4
+    with pytest.raises(ConfigurationError, match="members need a slot"):
+        load(tmp_path, JOB_SLOTS="4", PUBLIC_JOB_SLOTS="4")
 
 
 def test_example_configuration_loads(tmp_path):

@@ -12,10 +12,11 @@ from portal.audit.operations import describe
 from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, Actor, Grant, Group, Identity, Principal, Resource, Right
+from portal.models.identity import exact_key
 from portal.support.database import batches
 from portal.support.tables.reader import Row
 from portal.support.tables.report import Report, end_date, yes_or_no
-from portal.support.text import UNSTORABLE, fold
+from portal.support.text import UNSTORABLE
 from portal.support.times import iso
 
 REQUIRED = ("kind", "resource", "right")
@@ -126,7 +127,9 @@ class _Importer:
         """One query for the usernames of a batch. `_holder` finds what this does not."""
         names = {row.cells.get("user", "") for row in rows}
         wanted = {
-            fold(n): n for n in names if (n, "") not in self._holders and not UNSTORABLE.search(n)
+            exact_key(n): n
+            for n in names
+            if (n, "") not in self._holders and not UNSTORABLE.search(n)
         }
         query = select(Account.username_key, Principal.id, Principal.key, Principal.name).join(
             Principal

@@ -36,7 +36,7 @@ def _ask_as_owner(account: Account, email: str, password: str, verified_hash: st
     # The password is at hand now, and will not be when the link is opened.
     digests.write_digests(account, password)
     # The page must not tell whether the address is known.
-    if owner := operations.unless_lapsed(queries.find_by_email(email)):
+    if owner := operations.unless_lapsed(queries.find_by_email(email, account.application_id)):
         mails.address_already_known(owner)
     else:
         _send_link(account)
@@ -48,12 +48,14 @@ def correct_address(actor: Actor, account: Account, email: str) -> None:
     require_administrator(actor)
     if email_key(email) == (account.email_key or ""):
         return
+    if not account.is_for_people:
+        raise Invalid("This account's address comes from its application.", "email")
     email = clean_email(email, from_staff=True)
-    operations.require_free_email(email)
+    operations.require_free_email(email, account.application_id)
     if account.last_sign_in_at is None and (
         account.must_change_password or not account.password_hash
     ):
-        _set_address(actor, account, email)
+        set_address(actor, account, email)
         if account.must_change_password:
             passwords.reset_password(actor, account)
     else:
@@ -73,9 +75,9 @@ def account_to_confirm(token: str) -> Account:
 def confirm_address(token: str) -> None:
     account = account_to_confirm(token)
     email, old_email = str(account.unconfirmed_email), account.email
-    if operations.unless_lapsed(queries.find_by_email(email)):
+    if operations.unless_lapsed(queries.find_by_email(email, account.application_id)):
         raise Conflict("Another account has this address by now.")
-    _set_address(account, account, email)
+    set_address(account, account, email)
     mails.address_changed(account, old_email)
 
 
@@ -85,7 +87,7 @@ def _note_unconfirmed(actor: Actor, account: Account, email: str) -> None:
     audit.record_edit(actor, Event.ACCOUNT_EDITED, account, before, after)
 
 
-def _set_address(actor: Actor, account: Account, email: str) -> None:
+def set_address(actor: Actor, account: Account, email: str) -> None:
     audit.record(actor, Event.ACCOUNT_EDITED, account, {"email": account.email}, {"email": email})
     account.email, account.email_key, account.unconfirmed_email = email, email_key(email), None
 

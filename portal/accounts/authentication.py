@@ -1,30 +1,27 @@
 """Is this person who they say? For the sign-in page, and for clients that send credentials."""
 
-import hmac
 from collections.abc import Callable
 from datetime import timedelta
 
 from sqlalchemy import update
 
 from portal import audit
-from portal.accounts import digests, hashing, queries, sessions
+from portal.accounts import digests, hashing, queries, sessions, verified
 from portal.accounts.guesses import Caller, Guesses
+from portal.accounts.verified import Stored
 from portal.audit import Event
-from portal.config import settings
 from portal.extensions import db
 from portal.models import Account
-from portal.support.crypto import fingerprint
 from portal.support.errors import Invalid, NotAllowed, NotAuthenticated
 from portal.support.times import now
 
 # A client signs in with every request. The log and the account note that once an hour.
 NOTE_CLIENTS_EVERY = timedelta(hours=1)
-MAX_REMEMBERED = 10_000
 WRONG = "The username or password is wrong."
 
-# Passwords that this process has verified, by account and address. The fingerprint covers the
-# stored hash, which every request reads afresh, so a changed password matches nothing here.
-_verified: dict[tuple[int, str], str] = {}
+
+class AccountDisabled(NotAuthenticated):
+    """The credentials were right."""
 
 
 def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
@@ -38,6 +35,8 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
     _hold(account)
     if account.is_disabled:
         raise NotAllowed("This account is disabled. Ask an administrator.")
+    if not account.is_for_people:
+        raise NotAllowed("This account is for its application's requests, not for these pages.")
     if account.password_deadline and account.password_deadline <= now():
         advice = "Sign up again." if account.is_lapsed else "Have a new one sent."
         raise Invalid(f"This temporary password has expired. {advice}", "password")
@@ -50,13 +49,8 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
 def authenticate_client(name: str, password: str, caller: Caller) -> Account:
     """For Basic authentication. Commits what it notes about the sign-in."""
     account = queries.find_by_sign_in_name(name)
-    if account and account.is_active:
-        slot = (account.id, caller.address)
-        proof = fingerprint(account.password_hash, password, name, settings().realm)
-        if hmac.compare_digest(_verified.get(slot, ""), proof):
-            return admit_client(account, "Basic")
-        # From here on this caller meets the throttle, or the shortcut would test guesses for free.
-        _verified.pop(slot, None)
+    if account and verified.confirm(name, password, caller, Stored.of(account)):
+        return admit_client(account, "Basic")
     proven = prove(account, name, caller, _password_test(account, password))
     if proven is None:
         raise NotAuthenticated(WRONG)
@@ -64,9 +58,7 @@ def authenticate_client(name: str, password: str, caller: Caller) -> Account:
     _hold(proven)
     digests.write_digests(proven, password, name.strip())
     db.session.commit()
-    if len(_verified) >= MAX_REMEMBERED:
-        _verified.clear()
-    _verified[slot] = proof
+    verified.remember(name, password, caller, Stored.of(proven))
     return proven
 
 
@@ -90,13 +82,20 @@ def prove(
 def admit_client(account: Account, scheme: str) -> Account:
     """Let in an account whose credentials have passed, if it is active."""
     if account.is_disabled:
-        raise NotAuthenticated("This account is disabled.")
+        raise AccountDisabled("This account is disabled.")
     if account.must_change_password:
         raise NotAuthenticated("Sign in on the portal and choose a password first.")
-    if not account.last_sign_in_at or account.last_sign_in_at < now() - NOTE_CLIENTS_EVERY:
-        _note_sign_in(account, scheme)
+    if note_client(account, scheme):
         db.session.commit()
     return account
+
+
+def note_client(account: Account, way: str) -> bool:
+    """Note a sign-in if one is due, and say whether it was."""
+    if account.last_sign_in_at and account.last_sign_in_at > now() - NOTE_CLIENTS_EVERY:
+        return False
+    _note_sign_in(account, way)
+    return True
 
 
 def _password_test(account: Account | None, password: str) -> Callable[[], bool]:

@@ -16,20 +16,20 @@ def user() -> None:
 @user.command()
 @click.argument("name")
 @click.option("--email", required=True)
-@click.option(
-    "--type",
-    "type_name",
-    default=AccountType.EXPERIMENT_SET_PROVIDER.value,
-    show_default=True,
-    help=f"One of: {', '.join(AccountType)}.",
-)
+@click.option("--type", "type_name", help=f"One of: {', '.join(AccountType)}.")
+@click.option("--app", metavar="APP", help="Make it this application's account, APP.NAME.")
 @click.option("--password-stdin", is_flag=True, help="Read a lasting password from standard input.")
 @in_portal
-def add(name: str, email: str, type_name: str, password_stdin: bool) -> str:
+def add(name: str, email: str, type_name: str | None, app: str | None, password_stdin: bool) -> str:
     """Add an account. Unless a password is given, it is mailed a temporary one."""
-    password = read_password() if password_stdin else None
+    usual_type = AccountType.PUBLIC if app else AccountType.EXPERIMENT_SET_PROVIDER
     account, temporary = operations.add_account(
-        COMMAND_LINE, name, email, parse_account_type(type_name), password=password
+        COMMAND_LINE,
+        name,
+        email,
+        parse_account_type(type_name) if type_name else usual_type,
+        password=read_password() if password_stdin else None,
+        application=queries.application_named(app) if app else None,
     )
     report = f"Added {account.username} ({account.user_id})."
     return f"{report}\nTemporary password: {temporary}" if temporary else report

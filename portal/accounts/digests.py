@@ -28,7 +28,7 @@ def digests_for(account: Account, name: str) -> list[str]:
 
 def write_digests(account: Account, password: str, typed_name: str = "") -> None:
     """Add to what is stored for this password. A password that changes must `erase` first."""
-    if not settings().odk_digest:
+    if not settings().odk_digest or not account.is_for_people:
         erase_digests(account)
         return
     stored = _read(account)

@@ -89,6 +89,18 @@ class AccountForm(ProfileForm):
         return queries.account_named(actor, self.pi.text, "pi") if self.pi.text.strip() else None
 
 
+def quota_field() -> Line:
+    return Line("Disk quota in MB", "Empty for the usual one.")
+
+
+def quota_text(quota_bytes: int | None) -> str:
+    return "" if quota_bytes is None else f"{quota_bytes / 2**20:f}".rstrip("0").rstrip(".")
+
+
+class EditAccountForm(AccountForm):
+    quota = quota_field()
+
+
 class RefusalForm(PageForm):
     reason = Paragraphs("Reason", "It is mailed to them.", required=True, html={"rows": 4})
 

@@ -52,9 +52,13 @@ def authenticate_request() -> Account:
     scheme, rest = _authorization()
     caller = Caller(request.remote_addr or "")
     if scheme == "digest" and settings().odk_digest:
-        return _check_digest(rest, caller)
-    credentials = basic_credentials()
-    return authentication.authenticate_client(credentials.name, credentials.password, caller)
+        account = _check_digest(rest, caller)
+    else:
+        credentials = basic_credentials()
+        account = authentication.authenticate_client(credentials.name, credentials.password, caller)
+    if not account.is_for_people:
+        raise NotAuthenticated("This account works only with its application's key.")
+    return account
 
 
 def basic_credentials() -> Credentials:
@@ -62,7 +66,7 @@ def basic_credentials() -> Credentials:
     if scheme != "basic":
         raise NotAuthenticated("This needs a username and a password.")
     try:
-        name, _, password = _decode(base64.b64decode(encoded)).partition(":")
+        name, _, password = decode_header(base64.b64decode(encoded)).partition(":")
     except ValueError:
         raise NotAuthenticated("The Basic credentials are not valid base64.") from None
     return Credentials(name, password)
@@ -76,7 +80,7 @@ def _authorization() -> tuple[str, str]:
     return scheme.lower(), rest.strip()
 
 
-def _decode(raw: bytes) -> str:
+def decode_header(raw: bytes) -> str:
     """Clients send UTF-8 or Latin-1, and do not say which."""
     try:
         return raw.decode()
@@ -92,7 +96,7 @@ def _check_digest(header: str, caller: Caller) -> Account:
         raise NotAuthenticated("Digest needs qop=auth and algorithm=MD5.")
     if given["realm"] != settings().realm or not _is_this_request(given["uri"]):
         raise NotAuthenticated("The Digest credentials are for another realm or address.")
-    name = _decode(given["username"].encode("latin-1", "replace"))
+    name = decode_header(given["username"].encode("latin-1", "replace"))
     account = queries.find_by_sign_in_name(name)
 
     def is_right() -> bool:

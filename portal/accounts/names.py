@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from email_validator import EmailNotValidError, validate_email
 
-from portal.models import AccountType
+from portal.models import AccountType, Application
 from portal.support.errors import Invalid
 from portal.support.text import clean_exact, clean_line, fold, shown
 
@@ -36,6 +36,25 @@ def clean_username(text: str) -> str:
             "username",
         )
     return text.strip()
+
+
+def clean_username_within(application: Application | None, text: str) -> str:
+    """The whole username for a name that a person chose. They may have typed it whole."""
+    if application is None:
+        return clean_username(text)
+    prefix, period, rest = text.strip().partition(".")
+    name = rest if period and fold(prefix) == application.name_key else text
+    return f"{application.name}.{clean_username(name)}"
+
+
+def clean_vouched_name(text: str) -> str:
+    if not re.fullmatch(r"[ -&(-.0-~]{1,200}", text) or text != text.strip():
+        raise Invalid(
+            f"{shown(text)} cannot be a user's name. Use up to 200 printable ASCII characters, "
+            "with no ' and no /.",
+            "username",
+        )
+    return text
 
 
 def suggest_username(email: str) -> str:

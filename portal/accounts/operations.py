@@ -7,17 +7,27 @@ from sqlalchemy import select
 from portal import audit
 from portal.access import principals
 from portal.accounts import holdings, mails, passwords, queries, sessions
-from portal.accounts.names import Profile, clean_email, clean_username, email_key
+from portal.accounts.names import (
+    Profile,
+    clean_email,
+    clean_username_within,
+    clean_vouched_name,
+    email_key,
+)
 from portal.audit import Event
+from portal.config import PARSERS
 from portal.extensions import db
 from portal.models import (
     SCHEDULER,
     Account,
     AccountType,
     Actor,
+    Application,
+    AuthType,
     Identity,
     require_administrator,
 )
+from portal.models.identity import exact_key
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
 from portal.support.text import fold
@@ -41,21 +51,30 @@ def facts(account: Account) -> dict[str, object]:
 def insert_account(
     actor: Actor | None,
     username: str,
-    email: str,
+    email: str | None,
     account_type: AccountType,
     profile: Profile = NO_PROFILE,
     pi: Account | None = None,
+    *,
+    application: Application | None = None,
+    is_vouched: bool = False,
 ) -> Account:
     """An account with no password, from a clean username and address. The caller has the turn."""
+    application_id = application.id if application else None
+    _require_fit_type(application_id, account_type)
     require_free_username(username)
-    require_free_email(email)
+    if email:
+        require_free_email(email, application_id)
     identity = Identity.of_user(username, account_type is AccountType.PUBLIC)
     account = Account(
         id=principals.claim(actor, identity, "username"),
         username=username,
-        username_key=fold(username),
+        username_key=exact_key(username) if is_vouched else fold(username),
         email=email,
-        email_key=email_key(email),
+        email_key=email and email_key(email),
+        email_scope=application_id or 0,
+        application_id=application_id,
+        is_vouched=is_vouched,
         type=account_type,
         other_pi=_checked_pi(account_type, pi),
         **asdict(profile.cleaned()),
@@ -66,13 +85,28 @@ def insert_account(
     return account
 
 
+def insert_vouched_account(
+    actor: Actor, application: Application, name: str, email: str, profile: Profile
+) -> Account:
+    username = f"{application.name}.{clean_vouched_name(name)}"
+    return insert_account(
+        actor,
+        username,
+        email,
+        AccountType.PUBLIC,
+        profile,
+        application=application,
+        is_vouched=True,
+    )
+
+
 def require_free_username(username: str) -> None:
     if unless_lapsed(queries.find_by_username(username)):
         raise Conflict("That name is taken. Choose another.", "username")
 
 
-def require_free_email(email: str) -> None:
-    if owner := unless_lapsed(queries.find_by_email(email)):
+def require_free_email(email: str, application_id: int | None = None) -> None:
+    if owner := unless_lapsed(queries.find_by_email(email, application_id)):
         raise Conflict(f"The account {owner.username} has that e-mail address.", "email")
 
 
@@ -82,6 +116,11 @@ def unless_lapsed(account: Account | None) -> Account | None:
         delete_account(SCHEDULER, account, remove_holdings=True)
         return None
     return account
+
+
+def _require_fit_type(application_id: int | None, account_type: AccountType) -> None:
+    if application_id and account_type is not AccountType.PUBLIC:
+        raise Invalid("An application's account is always a public one.", "type")
 
 
 def _checked_pi(account_type: AccountType, pi: Account | None) -> Account | None:
@@ -101,11 +140,20 @@ def add_account(
     profile: Profile = NO_PROFILE,
     pi: Account | None = None,
     password: str | None = None,
+    application: Application | None = None,
 ) -> tuple[Account, str | None]:
     """Without a password, a temporary one is mailed, and returned beside the account."""
     require_administrator(actor)
-    username, email = clean_username(username), clean_email(email, from_staff=True)
-    account = insert_account(actor, username, email, account_type, profile, pi)
+    email = clean_email(email, from_staff=True)
+    if application and application.auth_type is not AuthType.DIRECT:
+        if password is not None:
+            raise Invalid(f"{application.name} vouches for its users, so they have no password.")
+        _require_fit_type(application.id, account_type)
+        return insert_vouched_account(actor, application, username, email, profile), None
+    username = clean_username_within(application, username)
+    account = insert_account(
+        actor, username, email, account_type, profile, pi, application=application
+    )
     if password is None:
         return account, passwords.issue_temporary_password(account)
     passwords.set_password(account, password, "password")
@@ -130,6 +178,7 @@ def set_standing(
     require_administrator(actor)
     if account_type is not AccountType.ADMINISTRATOR:
         _require_another_administrator(account, "demoted", "type")
+    _require_fit_type(account.application_id, account_type)
     before, was_public = facts(account), account.is_public
     account.type = account_type
     account.other_pi = _checked_pi(account_type, None if pi is account else pi)
@@ -141,6 +190,25 @@ def set_standing(
         else:
             _release_users(actor, account)
     return audit.record_edit(actor, Event.ACCOUNT_EDITED, account, before, facts(account))
+
+
+@exclusive
+def set_quota(actor: Actor, holder: Account | Application, megabytes: str) -> None:
+    """Empty for the quota that the settings give."""
+    require_administrator(actor)
+    try:
+        quota = (
+            int(PARSERS["public_quota_mb"](megabytes.strip()) * 2**20)
+            if megabytes.strip()
+            else None
+        )
+    except ValueError as error:
+        raise Invalid(f"The quota {error}.", "quota") from None
+    event = Event.ACCOUNT_EDITED if isinstance(holder, Account) else Event.APPLICATION_EDITED
+    audit.record_edit(
+        actor, event, holder, {"quota_bytes": holder.quota_bytes}, {"quota_bytes": quota}
+    )
+    holder.quota_bytes = quota
 
 
 def _release_users(actor: Actor, pi: Account) -> None:
@@ -170,9 +238,16 @@ def delete_account(
     if actor is not account:
         require_administrator(actor)
     _require_another_administrator(account, "deleted")
+    if account.application and account.application.auth_user_id == account.id:
+        raise Conflict(f"The application {account.application.name} signs in with this account.")
     if heir and remove_holdings:
         raise Invalid("Hand things over or remove them: one of the two.", "heir")
-    if heir and (heir is account or not heir.is_active or not queries.can_see(actor, heir)):
+    if heir and (
+        heir is account
+        or not heir.is_active
+        or not heir.is_for_people
+        or not queries.can_see(actor, heir)
+    ):
         raise Invalid("Hand things over to another account, which is active.", "heir")
     if (owned := holdings.owned_by(account)) and not heir and not remove_holdings:
         listed = "; ".join(f"{label}: {', '.join(names)}" for label, names in owned.items())

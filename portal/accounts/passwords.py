@@ -82,6 +82,8 @@ def _choose_password(account: Account, password: str, replacing: str | None) -> 
 def reset_password(actor: Actor, account: Account) -> str:
     """Replace the password with a temporary one, and give the person the whole time again."""
     require_administrator(actor)
+    if not account.is_for_people:
+        raise Invalid("No person signs in with this account, so it gets no temporary password.")
     if account.delete_at:
         account.delete_at = now() + signup_policy().activation_time
     audit.record(actor, Event.TEMPORARY_PASSWORD_ISSUED, account)
@@ -89,12 +91,12 @@ def reset_password(actor: Actor, account: Account) -> str:
 
 
 def send_reset_link(email: str, caller: Caller) -> None:
-    if account := _account_to_help(email, caller):
+    for account in _accounts_to_help(email, caller):
         mails.reset_link(account, crypto.sign("reset", [account.id, _reset_state(account)]))
 
 
 def resend_temporary_password(email: str, caller: Caller) -> None:
-    if account := _account_to_help(email, caller):
+    for account in _accounts_to_help(email, caller):
         send_way_in(account)
 
 
@@ -114,19 +116,18 @@ def spend_mail(email: str, caller: Caller) -> None:
     MAILS_BY_ALL_CALLERS.spend(email_key(email))
 
 
-def _account_to_help(email: str, caller: Caller) -> Account | None:
+def _accounts_to_help(email: str, caller: Caller) -> list[Account]:
     """The caller learns nothing. If there is nobody to help, the address's owner hears why."""
     email = clean_email(email)
     RESETS_FROM_ADDRESS.spend(source_of(caller.address))
     spend_mail(email, caller)
-    account = queries.find_by_email(email)
-    if account is None or account.is_lapsed:
+    accounts = [each for each in queries.people_with_email(email) if not each.is_lapsed]
+    if not accounts:
         mails.no_such_account(email)
-    elif account.is_disabled:
-        mails.account_is_disabled(account)
-    else:
-        return account
-    return None
+    for account in accounts:
+        if account.is_disabled:
+            mails.account_is_disabled(account)
+    return [account for account in accounts if not account.is_disabled]
 
 
 def account_to_reset(token: str) -> Account:

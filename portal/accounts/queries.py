@@ -9,10 +9,10 @@ from sqlalchemy.orm import aliased
 from portal.accounts.names import email_key
 from portal.config import settings
 from portal.extensions import db
-from portal.models import Account, AccountType, Actor, Identity, Principal
+from portal.models import Account, AccountType, Actor, Application, Identity, Principal
 from portal.support.database import containing
 from portal.support.errors import NotFound
-from portal.support.text import UNSTORABLE, shown
+from portal.support.text import UNSTORABLE, fold, shown
 from portal.support.times import now
 
 DORMANT_AFTER = timedelta(days=180)
@@ -32,8 +32,16 @@ def find_by_username(username: str) -> Account | None:
     return db.session.scalar(select(Account).where(Account.is_named(username)))
 
 
-def find_by_email(email: str) -> Account | None:
-    return db.session.scalar(select(Account).where(Account.email_key == email_key(email)))
+def find_by_email(email: str, application_id: int | None = None) -> Account | None:
+    """Among an application's accounts, or with none, among the portal's own."""
+    scope = Account.email_scope == (application_id or 0)
+    return db.session.scalar(select(Account).where(Account.email_key == email_key(email), scope))
+
+
+def people_with_email(email: str) -> list[Account]:
+    """The accounts that the address's owner signs in with, the portal's own first."""
+    query = select(Account).where(Account.email_key == email_key(email), ~Account.is_vouched)
+    return list(db.session.scalars(query.order_by(Account.email_scope)))
 
 
 def find_by_user_id(user_id: str) -> Account | None:
@@ -47,7 +55,19 @@ def find_by_sign_in_name(name: str) -> Account | None:
         return None
     if name.startswith("mailto:"):
         return find_by_user_id(name)
-    return find_by_username(name) or find_by_email(name)
+    if (account := find_by_username(name)) and not (account.is_vouched and "@" in name):
+        return account
+    owners = people_with_email(name)
+    # Accounts with several applications are told apart by username.
+    return owners[0] if len(owners) == 1 or (owners and not owners[0].application_id) else None
+
+
+def application_named(name: str) -> Application:
+    named = Application.name_key == fold(UNSTORABLE.sub("?", name))
+    application = db.session.scalar(select(Application).where(named, ~Application.is_deleted))
+    if application is None:
+        raise NotFound(f"There is no application named {shown(name)}.")
+    return application
 
 
 def account_named(actor: Actor, username: str, field: str = "username") -> Account:
@@ -76,6 +96,9 @@ def pickable(actor: Account, search: str, show_public: bool) -> Select[Account]:
     query = select(Account).where(Account.is_active, visible_to(actor))
     if not actor.is_public and not show_public:
         query = query.where(IS_MEMBER)
+    if actor.is_public:
+        # Their usernames are often addresses.
+        query = query.where(~Account.is_vouched)
     if search:
         # Searching by address would tell a public account whose address it is.
         found = containing(search, Account.username) if actor.is_public else _matching(search)
@@ -92,6 +115,7 @@ def administrators() -> Sequence[Account]:
 class AccountFilter:
     search: str = ""
     type: AccountType | None = None
+    application: str = ""
     state: str = ""
     sort: str = "username"
     descending: bool = False
@@ -111,6 +135,9 @@ def accounts(wanted: AccountFilter) -> Select[Account]:
         query = query.where(_matching(wanted.search))
     if wanted.type:
         query = query.where(Account.type == wanted.type)
+    if wanted.application:
+        named = select(Application.id).where(Application.name_key == fold(wanted.application))
+        query = query.where(Account.application_id == named.scalar_subquery())
     if (state := _in_state().get(wanted.state)) is not None:
         query = query.where(state)
     for column in SORT_COLUMNS.get(wanted.sort, SORT_COLUMNS["username"]):

@@ -7,12 +7,12 @@ from sqlalchemy import Select, select
 from portal.access import principals
 from portal.accounts import challenge, hashing, mails, operations, passwords, queries
 from portal.accounts.guesses import Caller
-from portal.accounts.names import clean_email, clean_username, email_key
+from portal.accounts.names import clean_email, clean_username_within, email_key
 from portal.accounts.policy import signup_policy
 from portal.extensions import db
-from portal.models import Account, AccountType, Identity
+from portal.models import Account, AccountType, Application, AuthType, Identity
 from portal.support.database import exclusive
-from portal.support.errors import NotAllowed
+from portal.support.errors import NotAllowed, NotFound
 from portal.support.limits import Limit, source_of
 from portal.support.times import now
 
@@ -20,16 +20,25 @@ from portal.support.times import now
 SIGNUPS_FROM_ADDRESS = Limit("sign-ups", 150, timedelta(hours=1), "sign-ups from your address")
 
 
-def sign_up(username: str, email: str, solution: str, caller: Caller) -> None:
+def sign_up(
+    username: str, email: str, solution: str, caller: Caller, application: Application | None = None
+) -> None:
     """Answers the same whether or not the address is known. Its owner hears which by mail."""
     if not signup_policy().allow_public_users:
         raise NotAllowed("Public accounts are not offered here.")
-    username, email = clean_username(username), clean_email(email)
+    if application:
+        require_open_for_signup(application)
+    username, email = clean_username_within(application, username), clean_email(email)
     nonce = challenge.require_solved(solution)
     SIGNUPS_FROM_ADDRESS.spend(source_of(caller.address))
     _require_name_free_or_own(username, email)
     passwords.spend_mail(email, caller)
-    _create(username, email, nonce)
+    _create(username, email, nonce, application)
+
+
+def require_open_for_signup(application: Application) -> None:
+    if application.auth_type is not AuthType.DIRECT or not application.is_active:
+        raise NotFound(f"The application {application.name} takes no sign-ups here.")
 
 
 def _is_own_signup(account: Account | None, email: str) -> bool:
@@ -44,17 +53,21 @@ def _require_name_free_or_own(username: str, email: str) -> None:
 
 
 @exclusive
-def _create(username: str, email: str, nonce: str | None) -> None:
+def _create(username: str, email: str, nonce: str | None, application: Application | None) -> None:
     # A second click. A new password would spoil the one that is on its way.
     if _is_own_signup(queries.find_by_username(username), email):
         return
     challenge.use_up(nonce)
-    if owner := operations.unless_lapsed(queries.find_by_email(email)):
+    if owner := operations.unless_lapsed(
+        queries.find_by_email(email, application.id if application else None)
+    ):
         # As slow as the other branch.
         hashing.matches(None, "")
         mails.address_already_known(owner)
         return
-    account = operations.insert_account(None, username, email, AccountType.PUBLIC)
+    account = operations.insert_account(
+        None, username, email, AccountType.PUBLIC, application=application
+    )
     account.delete_at = now() + signup_policy().activation_time
     passwords.issue_temporary_password(account)
 

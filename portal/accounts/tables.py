@@ -19,13 +19,14 @@ from portal.accounts.names import (
 from portal.audit import Change, Event
 from portal.extensions import db
 from portal.models import Account, AccountType, Actor, Identity
+from portal.models.identity import exact_key
 from portal.support.database import batches
 from portal.support.errors import Conflict
 from portal.support.prepared import insert_rows
 from portal.support.tables.reader import Row
 from portal.support.tables.report import Report
 from portal.support.text import UNSTORABLE, fold
-from portal.support.times import iso, now
+from portal.support.times import iso
 
 REQUIRED = ("username", "email")
 OPTIONAL = ("type", "first_name", "last_name", "institution")
@@ -60,19 +61,19 @@ class _Batch:
         ]
         concerned = select(Account).where(
             or_(
-                Account.username_key.in_([fold(each["username"]) for each in cells]),
+                Account.username_key.in_([exact_key(each["username"]) for each in cells]),
                 Account.email_key.in_([email_key(each["email"]) for each in cells]),
             )
         )
         found = [a for a in db.session.scalars(concerned).all() if operations.unless_lapsed(a)]
         self._by_name = {account.username_key: account for account in found}
-        self._owners = {account.email_key: account.username for account in found}
+        self._owners = {each.email_key: each.username for each in found if not each.application_id}
 
     def apply(self) -> None:
         self._report.each(self._rows, self._take)
         ids = principals.principal_ids(self._new)
         rows = [{"id": ids[identity.key], **values} for identity, values in self._new.items()]
-        insert_rows(Account, rows, {"is_disabled": False, "created_at": now()})
+        insert_rows(Account, rows)
         changes = (
             Change(
                 f"account {row['username']}",
@@ -85,12 +86,14 @@ class _Batch:
 
     def _take(self, row: Row) -> None:
         cells = row.cells
-        account = self._by_name.get(fold(cells["username"]))
+        account = self._by_name.get(exact_key(cells["username"]))
+        if account is None and "." in cells["username"]:
+            account = queries.find_by_username(cells["username"])
         username = account.username if account else clean_username(cells["username"])
         given_type = parse_account_type(cells["type"]) if cells.get("type") else None
         named = {name: cells[name] for name in asdict(Profile()) if cells.get(name)}
         values = (email_key(cells["email"]), given_type, *named.items())
-        if self._report.is_repeat(row, fold(username), values):
+        if self._report.is_repeat(row, exact_key(username), values):
             return
         if account:
             self._update(row, account, given_type or account.type, named)

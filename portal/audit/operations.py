@@ -7,12 +7,12 @@ from typing import NamedTuple
 from flask import has_request_context, request
 
 from portal.audit.events import Event
-from portal.models import Account, Actor, AuditEntry, Group, Resource
+from portal.models import Account, Actor, Application, AuditEntry, Group, Resource
 from portal.support.prepared import insert_rows
 from portal.support.times import now
 
 Facts = Mapping[str, object]
-Subject = Account | Group | Resource | str
+Subject = Account | Application | Group | Resource | str
 
 _to_json = json.JSONEncoder(ensure_ascii=False, default=str).encode
 
@@ -68,6 +68,8 @@ def record_all(actor: Actor | None, event: Event, changes: Iterable[Change]) -> 
 def describe(subject: Subject) -> str:
     if isinstance(subject, Account):
         return f"account {subject.username}"
+    if isinstance(subject, Application):
+        return f"application {subject.name}"
     if isinstance(subject, Group):
         return f"group {subject.full_name}"
     if isinstance(subject, Resource):

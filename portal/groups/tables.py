@@ -15,14 +15,14 @@ from portal.audit.operations import describe
 from portal.extensions import db
 from portal.groups import operations
 from portal.models import Account, Actor, Group, Identity, Membership
-from portal.models.identity import PUBLIC_GROUP_PREFIX
+from portal.models.identity import PUBLIC_GROUP_PREFIX, exact_key
 from portal.support.database import batches
 from portal.support.errors import Refusal
 from portal.support.prepared import insert_rows
 from portal.support.tables.reader import Row
 from portal.support.tables.report import Report, end_date
 from portal.support.text import UNSTORABLE, fold
-from portal.support.times import iso, now
+from portal.support.times import iso
 
 REQUIRED = ("group", "username")
 OPTIONAL = ("expires",)
@@ -61,21 +61,20 @@ class _Importer:
 
     def apply(self, rows: list[Row]) -> None:
         self._find_or_create_groups(rows)
-        names = {fold(row.cells.get("username", "")) for row in rows}
+        names = {key(row.cells.get("username", "")) for row in rows for key in (exact_key, fold)}
         named = Account.username_key.in_([name for name in names if not UNSTORABLE.search(name)])
         accounts = db.session.scalars(select(Account).where(named))
         self._accounts = {account.username_key: account for account in accounts}
         theirs = db.session.scalars(select(Membership).join(Account).where(named))
         self._memberships = {(each.group_id, each.account_id): each for each in theirs}
         self._report.each(rows, self._take)
-        shared = {"is_manager": False, "created_at": now()}
-        insert_rows(Membership, (values for values, _ in self._new), shared)
+        insert_rows(Membership, (values for values, _ in self._new))
         audit.record_all(self._actor, Event.MEMBER_ADDED, (change for _, change in self._new))
         self._new.clear()
 
     def _take(self, row: Row) -> None:
         username = row.cells["username"]
-        account = self._accounts.get(fold(username)) or account_named(self._actor, username)
+        account = self._accounts.get(exact_key(username)) or account_named(self._actor, username)
         group = self._groups[fold(self._full_name(row.cells["group"]))]
         key = (group.id, account.id)
         existing = self._memberships.get(key)

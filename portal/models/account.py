@@ -3,14 +3,24 @@ from __future__ import annotations
 from datetime import datetime
 from enum import StrEnum
 
-from sqlalchemy import ColumnElement, Enum, ForeignKey, Index, and_
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    ForeignKey,
+    Index,
+    UniqueConstraint,
+    and_,
+    false,
+    or_,
+)
 from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.config import settings
 from portal.extensions import Model
-from portal.models.identity import Identity
-from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, LongText
+from portal.models.application import Application, AuthType
+from portal.models.identity import Identity, exact_key
+from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, LongText, one_of
 from portal.support.text import fold
 from portal.support.times import now
 
@@ -28,7 +38,11 @@ class AccountType(StrEnum):
 
 class Account(Model):
     __tablename__ = "accounts"
-    __table_args__ = (Index(None, "type", "username_key"),)
+    __table_args__ = (
+        Index(None, "type", "username_key"),
+        Index(None, "application_id", "username_key"),
+        UniqueConstraint("email_key", "email_scope"),
+    )
 
     id: Mapped[int] = mapped_column(
         ForeignKey("principals.id", ondelete="CASCADE"), primary_key=True, autoincrement=False
@@ -36,11 +50,18 @@ class Account(Model):
     username: Mapped[str] = mapped_column(ExactText(254))
     username_key: Mapped[str] = mapped_column(ExactText(254), unique=True)
     email: Mapped[str | None] = mapped_column(ExactText(254))
-    email_key: Mapped[str | None] = mapped_column(ExactText(300), unique=True)
-    unconfirmed_email: Mapped[str | None] = mapped_column(ExactText(254))
-    type: Mapped[AccountType] = mapped_column(
-        Enum(AccountType, native_enum=False, length=40, values_callable=lambda e: list(map(str, e)))
+    email_key: Mapped[str | None] = mapped_column(ExactText(300))
+    # `application_id`, or 0: a unique constraint lets any number of NULLs through.
+    email_scope: Mapped[int] = mapped_column(default=0, server_default="0")
+    application_id: Mapped[int | None] = mapped_column(
+        ForeignKey("applications.id", use_alter=True)
     )
+    # Its application says who this is. Its name is compared exactly, and it never has a password.
+    is_vouched: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # None for the quota of its type.
+    quota_bytes: Mapped[int | None] = mapped_column(BigInteger)
+    unconfirmed_email: Mapped[str | None] = mapped_column(ExactText(254))
+    type: Mapped[AccountType] = mapped_column(one_of(AccountType))
     first_name: Mapped[str] = mapped_column(ExactText(100), default="")
     last_name: Mapped[str] = mapped_column(ExactText(100), default="")
     institution: Mapped[str] = mapped_column(ExactText(255), default="")
@@ -60,6 +81,7 @@ class Account(Model):
     delete_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
 
     other_pi: Mapped[Account | None] = relationship(remote_side=id)
+    application: Mapped[Application | None] = relationship(foreign_keys=application_id)
 
     @hybrid_property
     def is_active(self) -> bool:
@@ -72,7 +94,17 @@ class Account(Model):
 
     @classmethod
     def is_named(cls, username: str) -> ColumnElement[bool]:
-        return cls.username_key == fold(username)
+        exact, folded = exact_key(username.strip()), fold(username)
+        if exact == folded:
+            return cls.username_key == exact
+        return cls.username_key.in_([exact, folded]) & or_(
+            cls.username_key == exact, ~cls.is_vouched
+        )
+
+    @property
+    def is_for_people(self) -> bool:
+        """Whether a person signs in with it. An umbrella application's accounts are its own."""
+        return self.application is None or self.application.auth_type is AuthType.DIRECT
 
     @property
     def must_change_password(self) -> bool:

@@ -14,6 +14,12 @@ PUBLIC_GROUP_PREFIX = "public/"
 _BREAKS_AN_ID = re.compile(r"[%@, ]")
 
 
+def exact_key(username: str) -> str:
+    """After a period comes the name of an application's user, in which case may count."""
+    first, period, rest = username.partition(".")
+    return fold(first) + period + rest
+
+
 class Namespace(StrEnum):
     MEMBER = "member"
     PUBLIC = "public"
@@ -68,9 +74,7 @@ class Identity(NamedTuple):
         if namespace is Namespace.GROUP or namespace is Namespace.MEMBER:
             name = fold(name)
         elif namespace is Namespace.PUBLIC:
-            # After a period comes the name of an application's user, in which case counts.
-            first, period, rest = name.partition(".")
-            name = fold(first) + period + rest
+            name = exact_key(name)
         return namespace + ":" + name
 
     def written(self, settings: Settings) -> str:

@@ -1,6 +1,7 @@
 """What is wrong with this installation, and how to mend it."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from datetime import timedelta
 from enum import StrEnum
@@ -12,11 +13,12 @@ from sqlalchemy import func, select
 from portal.accounts.queries import administrators
 from portal.config import PARSERS, is_loopback, settings
 from portal.extensions import db
+from portal.jobs.tools import read_tools
 from portal.models import Account, Grant, Identity, Principal
 from portal.support import crypto, mail
 from portal.support.mail import QueuedMail
 from portal.support.queue import task_queue
-from portal.support.text import counted
+from portal.support.text import counted, size_in_words
 from portal.support.times import now
 
 _OTHER_VARIABLES = ("PORTAL_INSTANCE", "PORTAL_SERVED_AT", "PORTAL_TEST_")
@@ -34,7 +36,7 @@ class Finding(NamedTuple):
 
 
 def findings() -> Iterator[Finding]:
-    for check in (_settings, _database, _secret_key, _ids, _mail, _queue):
+    for check in (_settings, _database, _secret_key, _ids, _mail, _queue, _tools):
         yield from check()
 
 
@@ -121,3 +123,20 @@ def _queue() -> Iterator[Finding]:
         yield Finding(Verdict.PROBLEM, f"Redis does not answer ({error}). Check REDIS_URL.")
     else:
         yield Finding(Verdict.OK, "The task queue answers.")
+
+
+def _tools() -> Iterator[Finding]:
+    tools, faults = read_tools()
+    for path, fault in faults.items():
+        yield Finding(Verdict.PROBLEM, f"{path} is not offered. {fault}")
+    for tool in tools:
+        if shutil.which(tool.command[0]):
+            yield Finding(Verdict.OK, f"The tool {tool.id} is offered.")
+        else:
+            yield Finding(
+                Verdict.PROBLEM, f"The tool {tool.id} needs {tool.command[0]}. Install it."
+            )
+    free, floor = shutil.disk_usage(settings().instance).free, settings().free_disk_floor_mb * 2**20
+    if free < floor:
+        left = size_in_words(free)
+        yield Finding(Verdict.NOTE, f"With {left} of disk free, only members can store anything.")

@@ -6,6 +6,7 @@ import click
 from portal import create_app
 from portal.config import ADDRESS_FILE, settings
 from portal.extensions import db
+from portal.jobs.runner import runner
 from portal.site import check as checks
 from portal.site import demo as examples
 from portal.site import server, setup
@@ -14,7 +15,7 @@ from portal.support.errors import Invalid
 from portal.support.queue import task_queue
 from portal.support.text import counted
 
-WORKER_THREADS = 3
+WORKER_THREADS = 4
 
 
 @click.command()
@@ -23,11 +24,9 @@ WORKER_THREADS = 3
 @click.option(
     "--workers", default=1, show_default=True, type=click.IntRange(1, 256), help="Web processes."
 )
-@click.option(
-    "--no-worker", is_flag=True, help="Leave mail and scheduled tasks to `portal worker`."
-)
+@click.option("--no-worker", is_flag=True, help="Leave jobs and mail to `portal worker`.")
 def serve(host: str, port: int, workers: int, no_worker: bool) -> None:
-    """Serve the portal, with a worker for mail and scheduled tasks."""
+    """Serve the portal, with a worker for jobs, mail and scheduled tasks."""
     ip_address = server.require_free_port(host, port)
     address = os.environ["PORTAL_SERVED_AT"] = server.address_of(host, port)
     with create_app().app_context():
@@ -50,18 +49,21 @@ def serve(host: str, port: int, workers: int, no_worker: bool) -> None:
 @click.command()
 @click.option("--until-stdin-closes", is_flag=True, hidden=True)
 def worker(until_stdin_closes: bool) -> None:
-    """Send mail and run scheduled tasks."""
+    """Run jobs, send mail and run scheduled tasks."""
     if until_stdin_closes:
         server.end_when_stdin_closes()
     with create_app().app_context():
-        queue = task_queue()
-    queue.consume(WORKER_THREADS)
+        queue, jobs = task_queue(), runner()
+    try:
+        queue.consume(WORKER_THREADS)
+    finally:
+        jobs.stop()
 
 
 @click.command()
 @in_portal
 def demo() -> str:
-    """Fill an empty instance with example people, groups and forms."""
+    """Fill an empty instance with example people, groups, forms and tools."""
     password = examples.fill_with_examples()
     people = [f"  {name:6}{kind.label.lower()}" for name, (kind, _) in examples.PEOPLE.items()]
     return "\n".join(["Sign in as one of these people:", *people, f"Password: {password}"])
@@ -70,7 +72,7 @@ def demo() -> str:
 @click.command()
 @in_portal
 def check() -> None:
-    """Say what is wrong with the settings, database, mail and queue, and how to mend it."""
+    """Say what is wrong with the settings, database, mail, queue and tools, and how to mend it."""
     problems = 0
     for verdict, text in checks.findings():
         click.echo(f"{verdict:8}{text}")

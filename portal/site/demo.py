@@ -1,5 +1,8 @@
 """Made-up people, groups and forms to click through."""
 
+import shutil
+import tomllib
+
 from flask import current_app
 from sqlalchemy import select
 
@@ -8,8 +11,10 @@ from portal.access.queries import kind_named, right_named
 from portal.accounts import hashing
 from portal.accounts import operations as accounts
 from portal.accounts.names import Profile
+from portal.config import bundled
 from portal.extensions import db
 from portal.groups import operations as groups
+from portal.jobs.tools import tools_folder
 from portal.models import COMMAND_LINE, Account, AccountType, MemberRequest, Resource
 from portal.models.identity import EVERYONE
 from portal.odk import operations as odk
@@ -47,6 +52,7 @@ def fill_with_examples() -> str:
     }
     accounts.set_standing(COMMAND_LINE, people["omar"], people["omar"].type, people["mei"])
     _grant_examples(people)
+    _offer_installed_tools()
     db.session.add(
         MemberRequest(
             name="Ines Duarte",
@@ -83,3 +89,11 @@ def _grant_examples(people: dict[str, Account]) -> None:
     ):
         rights = [right_named(kind_named("form"), key) for key in keys]
         access.grant_missing(people["ada"], [forms[form_id].resource], rights, holder)
+
+
+def _offer_installed_tools() -> None:
+    tools_folder().mkdir(exist_ok=True)
+    for example in (bundled("examples") / "tools").glob("*.toml"):
+        program = tomllib.loads(example.read_text())["command"][0]
+        if shutil.which(program) and not (tools_folder() / example.name).exists():
+            shutil.copy(example, tools_folder())

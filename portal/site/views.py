@@ -3,6 +3,7 @@ from sqlalchemy import func, select, text
 from werkzeug import Response
 
 from portal.accounts import queries as account_queries
+from portal.applications.queries import count_waiting
 from portal.extensions import db
 from portal.models import MemberRequest
 from portal.support.mail import QueuedMail
@@ -37,6 +38,7 @@ def admin() -> Response:
         summary=account_queries.summary(),
         dormant_days=account_queries.DORMANT_AFTER.days,
         requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
+        applications=count_waiting(),
         stuck_mail=db.session.scalar(stuck),
     )
 

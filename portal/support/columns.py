@@ -1,10 +1,12 @@
 """Column types that behave the same on SQLite, MySQL, MariaDB and PostgreSQL."""
 
+import json
 import zlib
 from datetime import UTC, datetime
+from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import BigInteger, DateTime, Dialect, Integer, LargeBinary, String, Text
+from sqlalchemy import BigInteger, DateTime, Dialect, Enum, Integer, LargeBinary, String, Text
 from sqlalchemy.dialects import mysql
 from sqlalchemy.types import TypeDecorator, TypeEngine
 
@@ -13,6 +15,11 @@ BigId = BigInteger().with_variant(Integer(), "sqlite")
 LongText = Text().with_variant(mysql.MEDIUMTEXT(charset="utf8mb4"), "mysql")
 # Otherwise SQLite gives a deleted row's id to the next row, and an old link or audit entry with it.
 NEVER_REUSE_IDS = {"sqlite_autoincrement": True}
+
+
+def one_of(choices: type[StrEnum]) -> Enum:
+    """Plain text in the database, so that a new choice needs no migration."""
+    return Enum(choices, native_enum=False, length=40, values_callable=lambda e: list(map(str, e)))
 
 
 class ExactText(TypeDecorator[str]):
@@ -59,3 +66,21 @@ class Document(TypeDecorator[bytes]):
 
     def process_result_value(self, value: bytes | None, dialect: Dialect) -> bytes | None:
         return None if value is None else zlib.decompress(value)
+
+
+class JsonText(TypeDecorator[Any]):
+    """JSON that is only ever read and replaced whole."""
+
+    impl = Text
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
+        return (
+            mysql.MEDIUMTEXT(charset="utf8mb4") if dialect.name == "mysql" else self.impl_instance
+        )
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str:
+        return json.dumps(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return None if value is None else json.loads(value)

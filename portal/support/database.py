@@ -13,15 +13,18 @@ from typing import Any, ParamSpec, TypeVar
 from flask import Flask
 from sqlalchemy import (
     ColumnElement,
+    Insert,
     SQLColumnExpression,
     event,
     func,
+    inspect,
     make_url,
     or_,
     update,
 )
+from sqlalchemy.dialects import mysql, postgresql, sqlite
 from sqlalchemy.exc import ArgumentError
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, Session, SessionTransaction, mapped_column
 
 from portal.config import ConfigurationError
 from portal.extensions import Model, db
@@ -100,6 +103,35 @@ def exclusive(operation: Callable[P, T]) -> Callable[P, T]:
         return result
 
     return run_in_turn
+
+
+def after_commit(action: Callable[[], object]) -> None:
+    """Do this once, if the current transaction commits. It must not use the session."""
+    db.session.info.setdefault("after commit", {})[action] = None
+
+
+@event.listens_for(db.session, "after_commit")
+def _act(session: Session) -> None:
+    for action in session.info.pop("after commit", ()):
+        action()
+
+
+@event.listens_for(db.session, "after_transaction_end")
+def _drop_actions(session: Session, transaction: SessionTransaction) -> None:
+    if transaction.parent is None:
+        session.info.pop("after commit", None)
+
+
+def upsert(model: type[Model], row: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Insert the row, or if its key is there, make the changes. MySQL makes them in order."""
+    statement: Insert
+    if db.engine.name == "mysql":
+        statement = mysql.insert(model).values(row).on_duplicate_key_update(list(changes.items()))
+    else:
+        new = sqlite.insert(model) if db.engine.name == "sqlite" else postgresql.insert(model)
+        key = list(inspect(model).primary_key)
+        statement = new.values(row).on_conflict_do_update(index_elements=key, set_=changes)
+    db.session.execute(statement)
 
 
 def containing(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:

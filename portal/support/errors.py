@@ -16,6 +16,14 @@ class Invalid(Refusal):
     pass
 
 
+class InvalidFields(Invalid):
+    """Every bad field at once, each with its cause."""
+
+    def __init__(self, causes: dict[str, str]) -> None:
+        super().__init__(" ".join(f"{name}: {cause}" for name, cause in causes.items()))
+        self.causes = causes
+
+
 class NotAuthenticated(Refusal):
     status = 401
 

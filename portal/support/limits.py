@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from ipaddress import IPv6Address, IPv6Network, ip_address
-from typing import Any
 
-from sqlalchemy import Insert, case, delete, literal, select
-from sqlalchemy.dialects import mysql, postgresql, sqlite
+from sqlalchemy import case, delete, literal, select
 from sqlalchemy.orm import Mapped, mapped_column
 
 from portal.extensions import Model, db
 from portal.support.columns import ExactText, Instant
 from portal.support.crypto import fingerprint
+from portal.support.database import upsert
 from portal.support.errors import TooMany
 from portal.support.text import counted
 from portal.support.times import now
@@ -47,7 +46,14 @@ class Limit:
 
     def count(self, key: object) -> int:
         """Count one event in the current transaction, and return the total."""
-        db.session.execute(_increment(fingerprint(self.name, key), now() + self.window))
+        is_over, ends_at = Counter.ends_at <= now(), now() + self.window
+        changes = {
+            "hits": case((is_over, 1), else_=Counter.hits + 1),
+            "ends_at": case((is_over, literal(ends_at, Instant)), else_=Counter.ends_at),
+        }
+        upsert(
+            Counter, {"key": fingerprint(self.name, key), "hits": 1, "ends_at": ends_at}, changes
+        )
         return self.hits(key)
 
     def spend(self, key: object) -> None:
@@ -71,20 +77,6 @@ class Limit:
         seconds = max(1, math.ceil((ends_at - now()).total_seconds()))
         wait = counted(math.ceil(seconds / 60), "minute")
         return TooMany(f"Too many {self.what}. Try again in {wait}.", seconds)
-
-
-def _increment(key: str, ends_at: datetime) -> Insert:
-    is_over = Counter.ends_at <= now()
-    row = {"key": key, "hits": 1, "ends_at": ends_at}
-    # In this order: MySQL lets each assignment see the one before.
-    changes: list[tuple[str, Any]] = [
-        ("hits", case((is_over, 1), else_=Counter.hits + 1)),
-        ("ends_at", case((is_over, literal(ends_at, Instant)), else_=Counter.ends_at)),
-    ]
-    if db.engine.name == "mysql":
-        return mysql.insert(Counter).values(row).on_duplicate_key_update(changes)
-    insert = sqlite.insert(Counter) if db.engine.name == "sqlite" else postgresql.insert(Counter)
-    return insert.values(row).on_conflict_do_update(index_elements=["key"], set_=dict(changes))
 
 
 def source_of(address: str) -> str:

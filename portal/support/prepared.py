@@ -5,7 +5,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Dialect, Engine, Insert, PoolProxiedConnection, Select, insert
+from sqlalchemy import (
+    Column,
+    ColumnDefault,
+    Dialect,
+    Engine,
+    Insert,
+    PoolProxiedConnection,
+    Select,
+    insert,
+)
 
 from portal.extensions import Model, db
 from portal.support.database import batches
@@ -65,19 +74,28 @@ class Prepared:
 def insert_rows(
     model: type[Model], rows: Iterable[dict[str, Any]], shared: Mapping[str, Any] | None = None
 ) -> None:
-    """Insert rows without making objects of them. Columns' defaults do not apply.
+    """Insert rows without making objects of them.
 
     `shared` has the values that are alike in all rows.
     """
     db.session.flush()
     connection = db.session.connection()
+    alike = _defaults(model) | dict(shared or {})
     for batch in batches(rows):
-        statement = _insert(model, connection.dialect, (*(shared or ()), *batch[0]))
-        alike = statement.converted(shared or {})
+        statement = _insert(model, connection.dialect, tuple(alike | batch[0]))
+        converted = statement.converted(alike)
         arguments: list[Any] = [
-            statement.arguments(alike | statement.converted(row)) for row in batch
+            statement.arguments(converted | statement.converted(row)) for row in batch
         ]
         connection.exec_driver_sql(statement.sql, arguments)
+
+
+def _defaults(model: type[Model]) -> dict[str, Any]:
+    return {
+        column.key: default.arg(None) if default.is_callable else default.arg
+        for column in model.__table__.columns
+        if isinstance(column, Column) and isinstance(default := column.default, ColumnDefault)
+    }
 
 
 @lru_cache(maxsize=64)

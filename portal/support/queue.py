@@ -5,6 +5,7 @@ it, so a lost message costs a few seconds. Every task is safe to run twice.
 """
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,11 +14,10 @@ from flask import Flask, current_app
 from huey import RedisHuey, SqliteHuey
 from huey.consumer import Consumer, Scheduler
 from redis import ConnectionPool
-from sqlalchemy import event
-from sqlalchemy.orm import Session
 
 from portal.extensions import db
 from portal.support.crypto import fingerprint
+from portal.support.database import after_commit
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def schedule(app: Flask, work: Work, every_seconds: int) -> None:
 
 def run_after_commit(work: Work) -> None:
     """Run a scheduled task ahead of its time, if the current transaction commits."""
-    db.session.info.setdefault("tasks", set()).add(work)
+    after_commit(task_queue().senders[work])
 
 
 class TaskQueue:
@@ -57,28 +57,34 @@ class TaskQueue:
         else:
             path = str(settings.instance / "queue.db")
             self.huey = SqliteHuey(name, results=False, filename=path, fsync=False)
-        self._senders = {task.work: self._register(app, task) for task in app.extensions["tasks"]}
+        self.senders = {task.work: self._register(app, task) for task in app.extensions["tasks"]}
 
-    def _register(self, app: Flask, task: Task) -> Callable[[], object]:
+    def _register(self, app: Flask, task: Task) -> Callable[[], None]:
+        # One thread for each task at most, so that a slow one never holds up another.
+        turn = threading.Lock()
+
         def run() -> None:
-            with app.app_context():
-                task.work()
-                db.session.commit()
+            if turn.acquire(blocking=False):
+                try:
+                    with app.app_context():
+                        task.work()
+                        db.session.commit()
+                finally:
+                    turn.release()
 
         # A late run is worth nothing: the next one does the same work.
         expires = max(task.every_seconds, 10)
         is_due = _every(task.every_seconds)
         self.huey.periodic_task(is_due, name=f"scheduled_{task.name}", expires=expires)(run)
-        send: Callable[[], object] = self.huey.task(name=task.name, expires=expires)(run)
-        return send
+        enqueue = self.huey.task(name=task.name, expires=expires)(run)
 
-    def send(self, work: Work) -> None:
-        try:
-            self._senders[work]()
-        except Exception as error:
-            log.warning(
-                "The queue is down (%s). The work waits for its return.", type(error).__name__
-            )
+        def send() -> None:
+            try:
+                enqueue()
+            except Exception as error:
+                log.warning("The queue is down (%s). The work waits.", type(error).__name__)
+
+        return send
 
     def consume(self, threads: int) -> None:
         """Run tasks and the scheduler until a signal ends the process."""
@@ -115,14 +121,3 @@ def init_app(app: Flask) -> None:
 def task_queue() -> TaskQueue:
     queue: TaskQueue = current_app.extensions["queue"]
     return queue
-
-
-@event.listens_for(db.session, "after_commit")
-def _send_waiting_tasks(session: Session) -> None:
-    for work in session.info.pop("tasks", ()):
-        task_queue().send(work)
-
-
-@event.listens_for(db.session, "after_rollback")
-def _drop_waiting_tasks(session: Session) -> None:
-    session.info.pop("tasks", None)

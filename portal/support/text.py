@@ -25,6 +25,14 @@ def counted(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 
 
+def size_in_words(size: float) -> str:
+    """A megabyte is 2**20 bytes, here and in the settings."""
+    for unit, power in (("GB", 30), ("MB", 20), ("kB", 10)):
+        if size >= 1 << power:
+            return f"{size / (1 << power):,.1f}".removesuffix(".0") + f" {unit}"
+    return counted(int(size), "byte")
+
+
 def clean_exact(text: str, field: str, most: int, label: str | None = None) -> str:
     """A required identifier: trimmed, and otherwise exactly as given."""
     text = _checked(text.strip(), field, most, True, label)

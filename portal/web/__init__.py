@@ -37,7 +37,9 @@ def init_app(app: Flask) -> None:
     gates.init_app(app)
     errors.init_app(app)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
-    app.jinja_env.filters.update(instant=times.readable, counted=text.counted)
+    app.jinja_env.filters.update(
+        instant=times.readable, counted=text.counted, size=text.size_in_words
+    )
     app.jinja_env.globals.update(
         csrf_token=pages.csrf_token,
         one_page=paging.one_page,

@@ -3,6 +3,7 @@
 from types import TracebackType
 from typing import IO, Any
 
+from flask import request
 from flask_wtf import FlaskForm
 from werkzeug.datastructures import FileStorage
 from wtforms import Field, FileField, StringField
@@ -12,6 +13,11 @@ from portal.extensions import db
 from portal.support.errors import Invalid, Refusal
 
 STALE_FORM = "This page was open for too long, so nothing was changed."
+
+
+def require_no_nul() -> None:
+    if any("\0" in value for values in request.form.listvalues() for value in values):
+        raise Invalid("The form has a NUL character in it.")
 
 
 class Line(StringField):
@@ -51,6 +57,7 @@ class PageForm(FlaskForm):  # type: ignore[misc]
         return sorted(visible, key=lambda each: each.name not in self.leading_fields)
 
     def submitted(self) -> bool:
+        require_no_nul()
         is_valid: bool = self.validate_on_submit()
         if self.csrf_token.errors:
             self.form_errors.append(f"{STALE_FORM} What you typed is still here: send it again.")

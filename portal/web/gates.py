@@ -9,6 +9,7 @@ from werkzeug import Response
 
 from portal.models import Account
 from portal.support.errors import Invalid, NotAllowed, Refusal
+from portal.web.forms import require_no_nul
 from portal.web.pages import require_csrf_token
 from portal.web.visitor import signed_in_account
 
@@ -64,9 +65,8 @@ def _way_back() -> str | None:
 def _check_post() -> None:
     # A page with a form checks the token itself, so that it can hand the text back.
     if request.url_rule and "GET" not in (request.url_rule.methods or ()):
-        require_csrf_token()
-    if any("\0" in value for values in request.form.listvalues() for value in values):
-        raise Invalid("The form has a NUL character in it.")
+        require_csrf_token(request.form.get("csrf_token"))
+        require_no_nul()
 
 
 OPEN = Gate("all callers", lambda: None)

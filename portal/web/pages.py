@@ -47,11 +47,11 @@ def csrf_token() -> str:
     return str(generate_csrf())
 
 
-def require_csrf_token() -> None:
+def require_csrf_token(token: str | None) -> None:
     try:
-        validate_csrf(request.form.get("csrf_token"))
+        validate_csrf(token)
     except ValidationError:
-        raise Invalid(f"{STALE_FORM} Go back, reload it and try again.") from None
+        raise Invalid(f"{STALE_FORM} Try again from a fresh page.") from None
 
 
 def page_number() -> int:

@@ -86,7 +86,7 @@ def _values(form):
             yield field["name"], field.text.strip()
         elif field.name == "select":
             yield field["name"], (field.find(selected=True) or field.option)["value"]
-        elif field.get("type") != "checkbox" or field.has_attr("checked"):
+        elif field.get("type") not in {"checkbox", "radio"} or field.has_attr("checked"):
             yield field["name"], field.get("value", "")
 
 

@@ -3,17 +3,19 @@
 import email
 import email.policy
 import re
+import shutil
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
 from click.testing import CliRunner
 from jinja2 import FileSystemBytecodeCache
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from portal import cli, create_app
 from portal.config import load_settings
 from portal.extensions import db
+from portal.jobs.runner import Runner, start_jobs
 from portal.models import Account, Group, Resource
 from portal.support.mail import send_due_mail
 from tests.harness.browser import PASSWORD, Browser
@@ -67,6 +69,8 @@ class Portal:
             "PORTAL_MAILTO_DOMAIN": "example.org",
             "PORTAL_REALM": REALM,
             "PORTAL_SIGNUP_CHALLENGE": "false",
+            "PORTAL_FREE_DISK_FLOOR_MB": "0",
+            "PORTAL_JOB_SLOTS": "2",
         }
         self.environment = dict(self._defaults)
         self.app = self._default_app = self._create_app()
@@ -83,6 +87,8 @@ class Portal:
         self.app = self._create_app()
 
     def _close_changed_app(self):
+        self.stop_jobs()
+        self.app.extensions["usage"].flush()
         if self.app is not self._default_app:
             with self.app.app_context():
                 db.engine.dispose()
@@ -98,7 +104,10 @@ class Portal:
         (self.instance / "served-at").unlink(missing_ok=True)
         for path in self.instance.glob("mail/*"):
             path.unlink()
+        for folder in ("jobs", "tools"):
+            shutil.rmtree(self.instance / folder, ignore_errors=True)
         with self.inside():
+            db.session.execute(update(Account).values(application_id=None))
             for table in reversed(db.metadata.sorted_tables):
                 db.session.execute(table.delete())
             for table in db.metadata.sorted_tables:
@@ -124,10 +133,10 @@ class Portal:
 
     @contextmanager
     def unchanged(self):
-        """Nothing but the rate limits may change."""
-        before = self.rows(without=["counters"])
+        """Nothing but the rate limits and the usage statistics may change."""
+        before = self.rows(without=["counters", "application_days"])
         yield
-        assert self.rows(without=["counters"]) == before
+        assert self.rows(without=["counters", "application_days"]) == before
 
     def browser(self, username=None, address="127.0.0.1"):
         browser = Browser(self.app, address)
@@ -213,6 +222,16 @@ class Portal:
     def mail(self):
         [only] = self.mails()
         return only
+
+    def start_jobs(self):
+        """One round of the worker's scheduler."""
+        with self.inside():
+            start_jobs()
+
+    def stop_jobs(self):
+        """Shut the worker down, and start another."""
+        self.app.extensions["runner"].stop()
+        self.app.extensions["runner"] = Runner(self.app)
 
     def sign_up(self, username, address=None):
         page = self.browser().get("/signup")

@@ -6,11 +6,14 @@ from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import text
+from flask import Flask
+from sqlalchemy import MetaData, column, text
+from sqlalchemy import table as sa_table
 
 from portal import create_app
 from portal.config import ConfigurationError, bundled, load_settings
 from portal.extensions import db, migrate
+from tests.harness.databases import new_database
 from tests.harness.portal import Portal
 from tests.harness.servers import all_at_once
 
@@ -19,6 +22,37 @@ def test_migrations_match_the_models(portal):
     with portal.inside():
         context = MigrationContext.configure(db.session.connection(), opts={"compare_type": True})
         assert compare_metadata(context, db.metadata) == []
+
+
+def test_accounts_groups_and_rights_of_the_first_version_open_whole(portal, tmp_path):
+    portal.add_form()
+    portal.load("memberships", "group,username\nteam,mei")
+    portal.grant(group="team")
+    rows = portal.rows()
+    with new_database(tmp_path) as url:
+        # Set up by hand, as the portal itself would upgrade it at once.
+        old = Flask("old")
+        old.config["SQLALCHEMY_DATABASE_URI"] = url
+        db.init_app(old)
+        migrate.init_app(old, db)
+        with old.app_context():
+            command.upgrade(migrate.get_config(str(bundled("migrations"))), "0001")
+            first = MetaData()
+            first.reflect(db.engine)
+            with db.engine.begin() as connection:
+                tables = [db.metadata.tables[t.name] for t in first.sorted_tables if t.name in rows]
+                for table in (t for t in reversed(tables) if t.name != "locks"):
+                    connection.execute(table.delete())
+                for table in (t for t in tables if t.name != "locks"):
+                    names = first.tables[table.name].c.keys()
+                    then = sa_table(table.name, *(column(n, table.c[n].type) for n in names))
+                    for row in rows[table.name]:
+                        connection.execute(then.insert(), {name: row[name] for name in names})
+            db.engine.dispose()
+        upgraded = Portal(tmp_path, url)
+        assert upgraded.rows() == rows
+        assert upgraded.authorize("mei") == 200
+        upgraded.close()
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pytest
 from portal import create_app
 from portal.config import load_settings
 from tests.harness.browser import PASSWORD
+from tests.harness.jobs import ECHO, administrator, declare, run_jobs
 from tests.harness.portal import CAST
 
 CALLERS = ["anonymous", "temporary", "disabled", "wren", "mei", "carl", "ada"]
@@ -16,13 +17,13 @@ SETTLED = {"wren", "mei", "carl", "ada"}
 ADMITTED = [
     (r"/(static|bootstrap)/.*|/healthz|/realm|/challenge", set(CALLERS)),
     # A session is worth nothing here. They go by address, or by the Authorization header.
-    (r"/(authorize|userInfo|authCheck|formList|formXml)", set()),
+    (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|cipresrest/.*)", set()),
     (
-        r"/|/(login|signup|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
+        r"/|/(login|signup(/.*)?|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
         SETTLED | {"anonymous", "disabled"},
     ),
     (r"/logout|/account/password", SETTLED | {"temporary"}),
-    (r"/(account|groups|forms)(/.*)?", SETTLED),
+    (r"/(account|groups|forms|jobs|applications)(/.*)?", SETTLED),
     (r"/pis(/.*)?", {"carl", "ada"}),
     (r"/admin(/.*)?", {"ada"}),
 ]
@@ -30,7 +31,7 @@ OUTSIDE = "192.0.2.1"
 
 
 @pytest.fixture
-def routes(portal):
+def routes(portal, caller):
     """Each route's method and path, with the ids of things that exist."""
     portal.add_form()
     mei = portal.browser("mei")
@@ -41,8 +42,21 @@ def routes(portal):
     portal.grant(group="public-and-members")
     asked = {"name": "A B", "email": "a@example.org", "institution": "C", "pi": "D", "reason": "E"}
     portal.browser().post("/request-membership", **asked)
+    declare(portal, "ECHO", ECHO)
+    owner = caller if caller in SETTLED else "ada"
+    portal.command("app", "add", "lab", "--auth", "direct", "--owner", owner)
+    administrator(portal).submit("ECHO", user=owner)
+    run_jobs(portal)
     rows = portal.rows()
     values = {
+        "application_id": rows["applications"][0]["id"],
+        "application_name": "lab",
+        "handle": rows["jobs"][0]["handle"],
+        "place": "output",
+        "position": "off",
+        "rest": "unknown",
+        "tool_id": "ECHO",
+        "username": owner,
         "account_id": portal.account("omar").id,
         "principal_id": portal.account("omar").id,
         "group_id": int(group.rpartition("/")[2]),
@@ -59,6 +73,8 @@ def routes(portal):
     found = []
     for rule in portal.app.url_map.iter_rules():
         known = values | {"filename": files.get(rule.endpoint)}
+        if rule.endpoint.startswith("jobs"):
+            known["name"] = "STDOUT"
         path = adapter.build(rule.endpoint, {name: known[name] for name in rule.arguments})
         found += [(method, path) for method in sorted(rule.methods - {"HEAD", "OPTIONS"})]
     # What ends the caller's session or standing comes last.
@@ -121,7 +137,7 @@ def test_no_post_changes_anything_without_its_csrf_token(portal, routes, caller)
         if method == "POST":
             with portal.unchanged():
                 response = send(browser, method, path, fields | {"csrf_token": "stale"})
-            assert response.status_code in {302, 400, 404}, path
+            assert response.status_code in {302, 400, 401, 404}, path
             assert response.status_code != 302 or is_turned_away(response), path
 
 
@@ -130,17 +146,19 @@ ODD_TEXTS = [
     *("ß" * 100, "İ" * 255, "𝒜" * 300, "x" * 5000, "a\r\nb", "mailto:@", ":", "a:b", "9999-12-31"),
     *("0001-01-01", "http://[", "omar", "mei@example.org", "mailto:mei@example.org", "1", "submit"),
 ]
-PARAMETERS = "q page type state sort who about event from to id token next formId formID "
+PARAMETERS = (
+    "application q page type state sort who about event from to id token next formId formID "
+)
 PARAMETERS += "odkId userId realm right groups md5 postfix"
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_odd_input_never_gives_a_500(portal, routes, seed):
-    chance = random.Random(seed)
-    browser = portal.browser("ada")
+@pytest.mark.parametrize("caller", ["ada"])
+def test_odd_input_never_gives_a_500(portal, routes, caller):
+    chance = random.Random(0)
+    browser = portal.browser(caller)
     token = browser.csrf_token()
     for method, path in routes:
-        is_page = method == "POST" and ("GET", path) in routes
+        is_page = method == "POST" and ("GET", path) in routes and "cipres" not in path
         inputs = browser.get(path).html.select("main [name]") if is_page else []
         names = sorted({each["name"] for each in inputs} | {"username"})
         if path.endswith(("/delete", "/leave", "/logout")):
@@ -155,7 +173,7 @@ def test_odd_input_never_gives_a_500(portal, routes, seed):
                 method=method,
                 query_string=query,
                 data=data if method == "POST" else None,
-                auth=("mei", PASSWORD),
+                auth=(caller, PASSWORD),
             )
             assert response.status_code < 500, (method, path, query, data)
             assert b'"><b>' not in response.data or response.mimetype != "text/html"

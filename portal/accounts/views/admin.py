@@ -6,11 +6,18 @@ from flask import Blueprint, request
 from werkzeug import Response
 
 from portal.accounts import addresses, operations, passwords, policy, queries, tables
-from portal.accounts.forms import AccountForm, DeleteAccountForm, PolicyForm
+from portal.accounts.forms import (
+    AccountForm,
+    DeleteAccountForm,
+    EditAccountForm,
+    PolicyForm,
+    quota_text,
+)
 from portal.accounts.names import parse_account_type
 from portal.accounts.views.shared import deletion_page
 from portal.config import settings
 from portal.models import Account, AccountType
+from portal.quotas import disk
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import ADMINISTRATORS, allow
@@ -24,6 +31,7 @@ def _filter() -> queries.AccountFilter:
     return queries.AccountFilter(
         search=search_text(),
         type=parse_account_type(text) if (text := search_text("type")) else None,
+        application=search_text("application"),
         state=search_text("state"),
         sort=search_text("sort") or "username",
         descending=bool(request.args.get("descending")),
@@ -70,15 +78,19 @@ def add() -> Response:
 def edit(account_id: int) -> Response:
     account = load(Account, account_id)
     pi = account.other_pi.username if account.other_pi else ""
-    form = AccountForm(data=operations.facts(account) | {"pi": pi})
+    form = EditAccountForm(
+        data=operations.facts(account) | {"pi": pi, "quota": quota_text(account.quota_bytes)}
+    )
     del form.username
+    form.email.render_kw = {"readonly": not account.is_for_people}
     if form.submitted():
         with form.refusals():
             operations.edit_profile(me(), account, form.profile())
             addresses.correct_address(me(), account, form.email.text)
             operations.set_standing(me(), account, form.account_type(), form.chosen_pi(me()))
+            operations.set_quota(me(), account, form.quota.text)
             return done("Saved.", ".edit", account_id=account.id)
-    return page("accounts/edit.html", form=form, account=account)
+    return page("accounts/edit.html", form=form, account=account, disk=disk.use_of(account))
 
 
 @blueprint.post("/accounts/<id:account_id>/<any(disable, enable):switch>")

@@ -3,7 +3,7 @@
 from flask import Blueprint, jsonify, request
 from werkzeug import Response
 
-from portal.accounts import challenge, member_requests, signup
+from portal.accounts import challenge, member_requests, queries, signup
 from portal.accounts.forms import MemberRequestForm, SignupForm
 from portal.accounts.member_requests import Applicant
 from portal.accounts.policy import signup_policy
@@ -16,14 +16,23 @@ blueprint = Blueprint("signup", __name__)
 
 
 @blueprint.route("/signup", methods=["GET", "POST"])
+@blueprint.route("/signup/<application_name>", methods=["GET", "POST"])
 @allow(VISITORS)
-def public() -> Response:
-    form = SignupForm()
+def public(application_name: str | None = None) -> Response:
+    form, application = SignupForm(), None
+    if application_name:
+        application = queries.application_named(application_name)
+        signup.require_open_for_signup(application)
     if form.submitted():
         with form.refusals():
-            signup.sign_up(form.username.text, form.email.text, form.altcha.data or "", caller())
+            signup.sign_up(
+                form.username.text, form.email.text, form.altcha.data or "", caller(), application
+            )
             message = "Check your mail. We have sent you a message that says how to sign in."
             return done(message, "sign_in.login")
+    if application:
+        context = {"form": form, "application": application, "policy": signup_policy()}
+        return page("applications/signup.html", **context)
     return _offer_page("accounts/signup.html", form)
 
 

@@ -1,0 +1,60 @@
+"""The administrators' queue, switch and quota for applications."""
+
+from flask import Blueprint
+from werkzeug import Response
+
+from portal.accounts.forms import quota_text
+from portal.accounts.operations import set_quota
+from portal.applications import operations, queries
+from portal.applications.forms import BlockForm, QuotaForm
+from portal.support.paging import paginate
+from portal.web.gates import ADMINISTRATORS, allow
+from portal.web.pages import done, page, page_number, search_text
+from portal.web.visitor import me
+
+blueprint = Blueprint("all_applications", __name__, url_prefix="/admin/applications")
+
+
+@blueprint.get("")
+@allow(ADMINISTRATORS)
+def index() -> Response:
+    found = paginate(queries.applications(search_text()), page_number())
+    return page("applications/all.html", applications=found)
+
+
+@blueprint.post("/<id:application_id>/approve")
+@allow(ADMINISTRATORS)
+def approve(application_id: int) -> Response:
+    application = queries.managed(me(), application_id)
+    operations.approve(me(), application)
+    return done(
+        "Approved. The developer is told.", "applications.show", application_id=application.id
+    )
+
+
+@blueprint.route("/<id:application_id>/block", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def block(application_id: int) -> Response:
+    application, form = queries.managed(me(), application_id), BlockForm()
+    if form.submitted():
+        with form.refusals():
+            operations.block(me(), application, form.reason.text)
+            message = "It is off, and the developer is told."
+            return done(message, "applications.show", application_id=application.id)
+    verb = "Switch off" if application.is_approved else "Refuse"
+    intro = "Every request by it is refused. Only an administrator can switch it on."
+    title = f"{verb} {application.name}?"
+    return page("form.html", form=form, title=title, intro=intro, button=verb, is_dangerous=True)
+
+
+@blueprint.route("/<id:application_id>/quota", methods=["GET", "POST"])
+@allow(ADMINISTRATORS)
+def quota(application_id: int) -> Response:
+    application = queries.managed(me(), application_id)
+    form = QuotaForm(quota=quota_text(application.quota_bytes))
+    if form.submitted():
+        with form.refusals():
+            set_quota(me(), application, form.quota.text)
+            return done("Saved.", "applications.show", application_id=application.id)
+    title, intro = f"Quota of {application.name}", "For all of its users together."
+    return page("form.html", form=form, title=title, intro=intro, button="Save")

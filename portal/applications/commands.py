@@ -1,0 +1,87 @@
+import json
+from datetime import timedelta
+
+import click
+
+from portal.accounts.queries import account_named, application_named
+from portal.applications import operations
+from portal.models import COMMAND_LINE, Application, AuthType
+from portal.support.commands import in_portal, read_password
+from portal.support.errors import Invalid
+
+
+@click.group()
+def app() -> None:
+    """Register applications, and replace their keys."""
+
+
+def _as_json(application: Application, key: str, **more: str | None) -> str:
+    auth_user = application.auth_user.username if application.auth_user else None
+    facts = {"name": application.name, "key": key, "auth_user": auth_user, **more}
+    return json.dumps({name: value for name, value in facts.items() if value})
+
+
+@app.command()
+@click.argument("name")
+@click.option("--auth", required=True, type=click.Choice(AuthType, case_sensitive=False))
+@click.option(
+    "--owner", required=True, metavar="USER", help="The developer, who is the contact too."
+)
+@click.option(
+    "--auth-user", metavar="NAME", help="Umbrella: the account APP.NAME that it signs in with."
+)
+@click.option(
+    "--password-stdin", is_flag=True, help="Umbrella: that account's password. Else random."
+)
+@in_portal
+def add(name: str, auth: AuthType, owner: str, auth_user: str | None, password_stdin: bool) -> str:
+    """Register an application, active at once. Prints its key as JSON."""
+    if auth is AuthType.UMBRELLA and not auth_user:
+        raise Invalid("An umbrella application needs --auth-user.")
+    if auth is not AuthType.UMBRELLA and (auth_user or password_stdin):
+        raise Invalid("Only an umbrella application takes --auth-user and --password-stdin.")
+    developer = account_named(COMMAND_LINE, owner)
+    contact = {
+        "first_name": developer.first_name or developer.username,
+        "last_name": developer.last_name or developer.username,
+        "email": developer.email or "",
+        "institution": developer.institution,
+    }
+    given = read_password() if password_stdin else None
+    application, key, password = operations.register(
+        COMMAND_LINE, developer, name, auth, contact, auth_user or "", given
+    )
+    return _as_json(application, key, password=None if given else password)
+
+
+@app.command("rotate-key")
+@click.argument("name")
+@click.option(
+    "--grace-hours", default=0, type=click.IntRange(0, 10**6), help="How long the old key works on."
+)
+@in_portal
+def rotate_key(name: str, grace_hours: int) -> str:
+    """Replace the key, and print the new one as JSON."""
+    application = application_named(name)
+    key = operations.replace_key(COMMAND_LINE, application, timedelta(hours=grace_hours))
+    return _as_json(application, key)
+
+
+@app.command()
+@click.argument("name")
+@in_portal
+def disable(name: str) -> str:
+    """Refuse every request by an application. Its developer cannot undo this."""
+    operations.block(COMMAND_LINE, application_named(name))
+    return f"Disabled {name}."
+
+
+@app.command()
+@click.argument("name")
+@in_portal
+def enable(name: str) -> str:
+    """Approve an application, and switch it on."""
+    application = application_named(name)
+    operations.approve(COMMAND_LINE, application)
+    operations.set_paused(COMMAND_LINE, application, False)
+    return f"Enabled {name}."

@@ -1,0 +1,66 @@
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import joinedload
+
+from portal.extensions import db
+from portal.models import Account, Actor, Application, ApplicationKey
+from portal.support.database import containing
+from portal.support.errors import NotFound
+from portal.support.times import now
+
+IS_WAITING = ~Application.is_approved & ~Application.is_blocked & ~Application.is_deleted
+
+
+def applications(search: str = "") -> Select[Application]:
+    """Those that wait for approval come first."""
+    query = (
+        select(Application).where(~Application.is_deleted).options(joinedload(Application.owner))
+    )
+    if search:
+        query = query.where(containing(search, Application.name, Application.long_name))
+    return query.order_by(IS_WAITING.desc(), Application.name_key)
+
+
+def owned_by(account: Account) -> Select[Application]:
+    return applications().where(Application.owner_id == account.id)
+
+
+def names_owned_by(account: Account) -> list[str]:
+    return [f"{each.name} (with its users)" for each in db.session.scalars(owned_by(account))]
+
+
+def may_manage(actor: Actor, application: Application) -> bool:
+    return not application.is_deleted and (
+        actor.is_administrator or application.owner_id == actor.id
+    )
+
+
+def managed(actor: Account, application_id: int) -> Application:
+    application = db.session.get(Application, application_id)
+    if application is None or not may_manage(actor, application):
+        raise NotFound("This application does not exist, or is not yours.")
+    return application
+
+
+def users_of(application: Application, search: str = "") -> Select[Account]:
+    query = select(Account).where(
+        Account.application_id == application.id, Account.id != (application.auth_user_id or 0)
+    )
+    if search:
+        query = query.where(
+            containing(search, Account.username, Account.email, Account.institution)
+        )
+    return query.order_by(Account.username_key)
+
+
+def old_keys_end_at(application: Application) -> Sequence[datetime | None]:
+    query = select(ApplicationKey.ends_at).order_by(ApplicationKey.ends_at)
+    return db.session.scalars(
+        query.where(ApplicationKey.application_id == application.id, ApplicationKey.ends_at > now())
+    ).all()
+
+
+def count_waiting() -> int:
+    return db.session.scalar(select(func.count()).select_from(Application).where(IS_WAITING)) or 0

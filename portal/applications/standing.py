@@ -1,0 +1,87 @@
+"""All that authenticating a request needs from the database, in one statement."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from sqlalchemy import Dialect, and_, bindparam, or_, select
+from sqlalchemy.orm import aliased
+
+from portal.accounts.authentication import NOTE_CLIENTS_EVERY
+from portal.extensions import db
+from portal.models import Account, Application, ApplicationKey
+from portal.support.columns import Instant
+from portal.support.crypto import hash_token
+from portal.support.prepared import Prepared
+from portal.support.times import now
+
+KEY_IS_LIVE = and_(
+    ApplicationKey.key_hash == bindparam("key_hash", None, type_=ApplicationKey.key_hash.type),
+    or_(
+        ApplicationKey.ends_at.is_(None),
+        ApplicationKey.ends_at > bindparam("now", None, type_=Instant),
+    ),
+)
+
+
+class Standing(NamedTuple):
+    """The Basic user, the key's application, and the end user. What is not found is None."""
+
+    account_id: int
+    password_hash: str | None
+    email_key: str | None
+    username: str
+    type: str
+    own_application_id: int | None
+    # Active, and with a sign-in noted lately.
+    is_settled: bool
+    application_id: int | None
+    application_name: str
+    auth_type: str
+    auth_user_id: int | None
+    application_is_active: bool
+    user_id: int | None
+    user_email_key: str
+    user_institution: str
+    user_is_settled: bool
+
+
+def standing_of(account_id: int, key: str, end_user: str) -> Standing | None:
+    engine, at = db.engine, now()
+    values = {
+        "account": account_id,
+        "key_hash": hash_token(key),
+        "end_user": f".{end_user}",
+        "now": at,
+        "lately": at - NOTE_CLIENTS_EVERY,
+    }
+    # The usual request opens no session. One that has must not wait for a second connection.
+    row = _statement(engine.dialect).first(values, None if db.session.registry.has() else engine)
+    return Standing(*row) if row else None
+
+
+def application_id_of(key: str) -> int | None:
+    query = select(ApplicationKey.application_id).where(KEY_IS_LIVE)
+    return db.session.scalar(query, {"key_hash": hash_token(key), "now": now()})
+
+
+@lru_cache(maxsize=8)
+def _statement(dialect: Dialect) -> Prepared:
+    user, lately = aliased(Account), bindparam("lately", None, type_=Instant)
+    suffix = bindparam("end_user", None, type_=Account.username_key.type)
+    statement = (
+        select(
+            *(Account.id, Account.password_hash, Account.email_key, Account.username),
+            *(Account.type, Account.application_id),
+            and_(Account.is_active, Account.last_sign_in_at > lately),
+            *(Application.id, Application.name, Application.auth_type, Application.auth_user_id),
+            Application.is_active,
+            *(user.id, user.email_key, user.institution),
+            and_(user.is_active, user.last_sign_in_at > lately),
+        )
+        .select_from(Account)
+        .outerjoin(ApplicationKey, KEY_IS_LIVE)
+        .outerjoin(Application, Application.id == ApplicationKey.application_id)
+        .outerjoin(user, and_(user.username_key == Application.name_key + suffix, user.is_vouched))
+        .where(Account.id == bindparam("account", None, type_=Account.id.type))
+    )
+    return Prepared(statement, dialect)

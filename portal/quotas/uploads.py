@@ -1,0 +1,157 @@
+"""Receives a form whose files stream straight into a folder that is booked for them."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+from typing import IO
+
+from flask import request
+from sqlalchemy import delete
+from werkzeug.exceptions import HTTPException
+from werkzeug.sansio import multipart
+
+from portal.config import settings
+from portal.extensions import db
+from portal.models import Allocation
+from portal.quotas import disk
+from portal.quotas.disk import MB, Holder
+from portal.support.errors import Invalid, TooLarge
+from portal.support.times import now
+
+CHUNK = 256 * 1024
+MOST_TO_DRAIN = 256 * MB
+MAX_PARTS = 200
+MAX_TEXT_BYTES = 64 * 1024
+# An upload that has sent nothing for this long has been given up.
+PATIENCE = timedelta(minutes=15)
+
+
+@dataclass
+class Upload:
+    allocation: Allocation
+    fields: list[tuple[str, str]] = field(default_factory=list)
+    files: list[tuple[str, Path]] = field(default_factory=list)
+    size: int = 0
+
+    def keep(self, holder: Holder) -> None:
+        """Book it for good, as of the commit. Until then it is removed at the end of the block."""
+        disk.take_turn()
+        if self.allocation.account_id != holder.account_id:
+            # A new account's quota has not seen these bytes.
+            self.allocation.account_id, self.allocation.size = holder.account_id, 0
+        disk.resize(self.allocation, self.size)
+        self.allocation.ends_at = None
+
+
+@contextmanager
+def receiving(holder: Holder, path: str, file_prefix: str) -> Iterator[Upload]:
+    """Reads the request's body. The parts whose names have the prefix are the files."""
+    upload = Upload(Allocation(path=path, size=0, ends_at=now() + PATIENCE, **holder._asdict()))
+    db.session.add(upload.allocation)
+    db.session.commit()
+    try:
+        upload.allocation.folder.mkdir(parents=True)
+        with ExitStack() as open_files:
+            _Receiver(upload, file_prefix, open_files).read()
+        yield upload
+    finally:
+        db.session.rollback()
+        left = db.session.get(Allocation, path)
+        if left is None or left.ends_at:
+            disk.remove_folder(settings().instance / path)
+            db.session.execute(delete(Allocation).where(Allocation.path == path))
+            db.session.commit()
+
+
+def drain_request() -> None:
+    """A client that is still sending may never see a refusal, unless its request is read."""
+    if request.method == "POST" and (request.content_length or 0) <= MOST_TO_DRAIN:
+        request.max_content_length = MOST_TO_DRAIN
+        with suppress(HTTPException, OSError):
+            for _ in range(MOST_TO_DRAIN // CHUNK):
+                if not request.stream.read(CHUNK):
+                    break
+
+
+class _Receiver:
+    def __init__(self, upload: Upload, file_prefix: str, open_files: ExitStack) -> None:
+        self._upload, self._file_prefix, self._open_files = upload, file_prefix, open_files
+        self._name, self._text, self._text_bytes = "", bytearray(), 0
+        self._file: IO[bytes] | None = None
+        self._booked, self._booked_at = 0, time.monotonic()
+
+    def read(self) -> None:
+        if request.mimetype != "multipart/form-data":
+            for name, value in request.form.items(multi=True):
+                self._begin(name)
+                self._take(value.encode(), is_last=True)
+            return
+        # Quotas are the limit here.
+        request.max_content_length = 1 << 60
+        # The whole length at once, so that two uploads cannot each take half the room and fail.
+        length = request.content_length or 0
+        self._book(max(0, length - MAX_TEXT_BYTES), length)
+        try:
+            self._decode(request.mimetype_params["boundary"].encode("ascii"))
+        except (KeyError, ValueError):
+            raise Invalid("The multipart body is malformed, or ends too early.") from None
+
+    def _decode(self, boundary: bytes) -> None:
+        decoder = multipart.MultipartDecoder(boundary, 2 * CHUNK)
+        while not isinstance(event := decoder.next_event(), multipart.Epilogue):
+            if isinstance(event, multipart.NeedData):
+                if decoder.complete:
+                    raise ValueError
+                decoder.receive_data(request.stream.read(CHUNK) or None)
+            elif isinstance(event, multipart.Field | multipart.File):
+                self._begin(event.name or "")
+            elif isinstance(event, multipart.Data):
+                self._take(event.data, is_last=not event.more_data)
+
+    def _begin(self, name: str) -> None:
+        upload = self._upload
+        if len(upload.fields) + len(upload.files) >= MAX_PARTS:
+            raise TooLarge(f"A request can have {MAX_PARTS} fields and files at most.")
+        self._name, self._text, self._file = name, bytearray(), None
+        self._count_text(len(name))
+        if name.startswith(self._file_prefix):
+            path = upload.allocation.folder / f"part-{len(upload.files)}"
+            self._file = self._open_files.enter_context(path.open("wb"))
+            upload.files.append((name.removeprefix(self._file_prefix), path))
+
+    def _take(self, data: bytes, is_last: bool) -> None:
+        if self._file is None:
+            self._count_text(len(data))
+            self._text += data
+            if is_last:
+                self._upload.fields.append((self._name, self._text.decode(errors="replace")))
+            return
+        size = self._upload.size = self._upload.size + len(data)
+        if size > self._booked or time.monotonic() > self._booked_at + 60:
+            self._book(max(size, self._booked), max(size + 4 * MB, self._booked))
+        self._file.write(data)
+        if is_last:
+            self._file.flush()
+            os.fsync(self._file.fileno())
+
+    def _count_text(self, size: int) -> None:
+        self._text_bytes += size
+        if self._text_bytes > MAX_TEXT_BYTES:
+            raise TooLarge(
+                f"The fields beside the files can have {MAX_TEXT_BYTES >> 10} kB at most."
+            )
+
+    def _book(self, needed: int, wanted: int) -> None:
+        allocation = self._upload.allocation
+        disk.take_turn()
+        if allocation.ends_at and allocation.ends_at <= now():
+            raise Invalid("The upload stood still for too long. Send it again.")
+        possible = allocation.size + disk.room_for(allocation).free
+        self._booked, self._booked_at = max(needed, min(wanted, possible)), time.monotonic()
+        disk.resize(allocation, self._booked)
+        allocation.ends_at = now() + PATIENCE
+        db.session.commit()
