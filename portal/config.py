@@ -159,10 +159,10 @@ class Settings:
     cipres_require_institution: bool = _setting(_switch, True)
 
     public_quota_mb: float = _setting(_megabytes, 500.0)
-    member_quota_mb: float = _setting(_megabytes, 20_000.0)
-    application_quota_mb: float = _setting(_megabytes, 20_000.0)
-    all_public_quota_mb: float = _setting(_megabytes, 50_000.0)
-    free_disk_floor_mb: float = _setting(_megabytes, 1000.0)
+    member_quota_mb: float = _setting(_megabytes, 20_480.0)
+    application_quota_mb: float = _setting(_megabytes, 20_480.0)
+    all_public_quota_mb: float = _setting(_megabytes, 51_200.0)
+    free_disk_floor_mb: float = _setting(_megabytes, 1024.0)
 
     job_slots: int = _setting(_whole(2, 1024), max(2, os.cpu_count() or 2))
     public_job_slots: int = _setting(_whole(1, 1023))

@@ -1,3 +1,4 @@
+import os
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -11,6 +12,14 @@ pytest.register_assert_rewrite("tests.harness")
 from tests.harness.databases import new_database  # noqa: E402
 from tests.harness.portal import CAST, Portal  # noqa: E402
 from tests.harness.servers import LivePortal, SmtpServer  # noqa: E402
+
+
+def pytest_collection_modifyitems(config, items):
+    """With a database server, leave out the tests that would not touch it."""
+    if os.environ.get("PORTAL_TEST_DATABASE_URL"):
+        others = [item for item in items if "_shared_portal" not in item.fixturenames]
+        config.hook.pytest_deselected(items=others)
+        items[:] = [item for item in items if item not in others]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -63,7 +72,7 @@ def smtp():
 
 
 @pytest.fixture
-def serve(_shared_portal):
+def serve():
     """`serve(settings)` starts `portal serve` as a process of its own."""
     started = []
 

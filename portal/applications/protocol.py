@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 from xml.etree.ElementTree import Element, SubElement
 
 from flask import g, request
@@ -57,21 +58,22 @@ def _fill(element: Element, content: object) -> None:
         element.text = UNSTORABLE.sub("\ufffd", text)
 
 
-def _header(name: str) -> str:
-    text: str = request.environ.get(name, "")
-    return (
-        text if text.isascii() else http_auth.decode_header(text.encode("latin-1", "replace"))
-    ).strip()
+def _header(environ: WSGIEnvironment, name: str) -> str:
+    text: str = environ.get(name, "")
+    if not text.isascii():
+        text = http_auth.decode_header(text.encode("latin-1", "replace"))
+    return text.strip()
 
 
 def _authenticate() -> None:
+    environ = request.environ
     headers = Headers(
-        _header("HTTP_CIPRES_APPKEY"),
-        _header("HTTP_CIPRES_EU"),
-        _header("HTTP_CIPRES_EU_EMAIL") or _header("HTTP_CIPES_EU_EMAIL"),
-        _header("HTTP_CIPRES_EU_INSTITUTION"),
+        _header(environ, "HTTP_CIPRES_APPKEY"),
+        _header(environ, "HTTP_CIPRES_EU"),
+        _header(environ, "HTTP_CIPRES_EU_EMAIL") or _header(environ, "HTTP_CIPES_EU_EMAIL"),
+        _header(environ, "HTTP_CIPRES_EU_INSTITUTION"),
     )
-    caller = Caller(request.environ.get("REMOTE_ADDR", ""))
+    caller = Caller(environ.get("REMOTE_ADDR", ""))
     g.effective_user = authenticate(http_auth.basic_credentials(), headers, caller)
 
 
@@ -98,7 +100,7 @@ def _refuse(refusal: Refusal) -> Response:
 
 
 def _count_refusal() -> None:
-    if application_id := standing.application_id_of(_header("HTTP_CIPRES_APPKEY")):
+    if application_id := standing.application_id_of(_header(request.environ, "HTTP_CIPRES_APPKEY")):
         usage.meter().count(application_id, is_refused=True)
     db.session.rollback()
 

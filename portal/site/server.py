@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from flask import Flask
@@ -49,6 +49,9 @@ def require_free_port(host: str, port: int) -> str:
 def load_app() -> Flask:
     """Runs in each web process."""
     configure_logging()
+    # Left behind, it would hold the port and take jobs that no worker runs.
+    if parent := multiprocessing.parent_process():
+        _end_after(parent.join)
     return create_app()
 
 
@@ -95,9 +98,13 @@ def worker_running() -> Iterator[None]:
 
 
 def end_when_stdin_closes() -> None:
+    # Nothing is ever written to it.
+    _end_after(lambda: os.read(0, 1))
+
+
+def _end_after(wait: Callable[[], object]) -> None:
     def watch() -> None:
-        while os.read(0, 1024):
-            pass
+        wait()
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -8,6 +8,7 @@ import secrets
 import tempfile
 from contextlib import suppress
 from datetime import timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,12 @@ def _read_or_make_key(path: Path) -> str:
 
 
 def key_for(purpose: str) -> bytes:
-    return hmac.digest(str(current_app.secret_key).encode(), purpose.encode(), "sha256")
+    return _derive(current_app.config["SECRET_KEY"], purpose)
+
+
+@lru_cache(maxsize=64)
+def _derive(secret_key: str, purpose: str) -> bytes:
+    return hmac.digest(secret_key.encode(), purpose.encode(), "sha256")
 
 
 def fingerprint(*parts: object) -> str:

@@ -127,7 +127,7 @@ def test_replacing_the_key_keeps_id_users_jobs_and_statistics(portal):
     after = shown.follow("I have copied it")
     assert after.path == page.path
     captions = [words(each).partition(" at most")[0] for each in after.html.select("figcaption")]
-    assert captions == ["4 requests", "2 refusals", "1 jobs"]
+    assert captions == ["4 requests", "2 refusals", "1 job"]
     assert [next(row.stripped_strings) for row in after.html.select("#users tbody tr")] == [
         "hub.bob"
     ]

@@ -48,8 +48,8 @@ def test_with_nothing_configured_it_makes_an_administrator_once_and_writes_mail(
     assert (taken.returncode, taken.stderr.count("\n")) == (1, 1)
     assert "already in use" in taken.stderr
 
-    server.stop()
-    assert not is_listening(server.port)
+    server.process.kill()
+    wait_for(lambda: not is_listening(server.port), "the web process to end with the server")
     again = serve(settings, program=["app.py"])
     assert requests.get(f"{again.url}/healthz").status_code == 200
     assert "password" not in again.output
