@@ -20,6 +20,7 @@ from portal.models import Account
 from portal.support import crypto
 from portal.support.errors import NotAuthenticated
 from portal.support.limits import Limit
+from portal.web.front_door import single_slashes
 
 NONCE_LIFETIME = timedelta(minutes=10)
 MAX_HEADER_LENGTH = 8192
@@ -125,10 +126,13 @@ def same_hex(expected: str, given: str) -> bool:
 
 def _is_this_request(uri: str) -> bool:
     try:
-        target = urlsplit(uri)
+        target = urlsplit(uri if "://" in uri.partition("?")[0] else f"//host{uri}")
     except ValueError:
         return False
-    is_our_path = unquote(target.path) in {request.path, request.script_root + request.path}
+    is_our_path = single_slashes(unquote(target.path)) in {
+        request.path,
+        request.script_root + request.path,
+    }
     # Some clients sign the path alone.
     query = unquote(request.query_string.decode("latin-1"))
     return is_our_path and unquote(target.query) in {"", query}

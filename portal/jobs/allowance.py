@@ -9,7 +9,7 @@ from portal.extensions import db
 from portal.models import Account, Job, JobState, JobTally
 from portal.support.times import now
 
-MAX_KEPT_JOBS = 5000
+MAX_KEPT_JOBS = 2000
 
 
 class Allowance(NamedTuple):

@@ -13,6 +13,7 @@ from typing import IO, NamedTuple, Self
 from portal.config import settings
 from portal.models import Job
 from portal.quotas.disk import remove_folder
+from portal.quotas.uploads import MAX_PARTS
 from portal.support.errors import NotFound
 from portal.support.text import UNSTORABLE, shown
 
@@ -79,11 +80,15 @@ class JobFolder:
                 remove_folder(folder)
 
     def measure(self) -> Measure:
-        entries = [status for _, status in islice(_walk(self.root), MAX_ENTRIES + 1)]
-        files = [status for status in entries if stat.S_ISREG(status.st_mode)]
-        given = {status.st_ino for _, status in _walk(self.inputs)}
-        largest = max((each.st_size for each in files if each.st_ino not in given), default=0)
-        return Measure(sum(each.st_size for each in files), largest, len(entries) > MAX_ENTRIES)
+        # From the top, as a program can write beside its folder too.
+        own = {self.inputs, self.work, self.scratch, self.logs, *(self.logs / log for log in LOGS)}
+        own.update(path for path, _ in islice(_walk(self.inputs), MAX_PARTS))
+        entries = dict(islice(_walk(self.root), MAX_ENTRIES + len(own) + 1))
+        sizes = {path: each.st_size for path, each in entries.items() if stat.S_ISREG(each.st_mode)}
+        largest = max(
+            (size for path, size in sizes.items() if path.parent != self.inputs), default=0
+        )
+        return Measure(sum(sizes.values()), largest, len(entries.keys() - own) > MAX_ENTRIES)
 
     def results(self) -> list[Result]:
         """The logs, then the program's regular files under plain names that no two share."""

@@ -39,12 +39,13 @@ def claim_next(public_too: bool) -> Run | None:
     )
     most = case((is_public, allowance(True).running_jobs), else_=allowance(False).running_jobs)
     last_turn = JobTally.last_started_at
+    waiting_since = case((last_turn > Job.submitted_at, last_turn), else_=Job.submitted_at)
     query = (
         select(Job)
         .join(Account)
         .outerjoin(JobTally)
         .where(Job.state == JobState.QUEUED, running.scalar_subquery() < most)
-        .order_by(is_public, last_turn.is_not(None), last_turn, Job.id)
+        .order_by(is_public, waiting_since, Job.id)
         .limit(1)
     )
     if not public_too:

@@ -1,7 +1,7 @@
 """Submitting, finding and deleting jobs."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sqlalchemy import Select, select
@@ -33,10 +33,9 @@ def receiving(holder: Holder) -> Iterator[Upload]:
         yield upload
 
 
-def submit(owner: Callable[[], Account], order: Order, upload: Upload) -> Job:
-    """Queue the job and commit. The owner is asked for in turn, as asking may create them."""
+def submit(account: Account, order: Order, upload: Upload) -> Job:
+    """Queue the job and commit."""
     disk.take_turn()
-    account = owner()
     client_job_id = order.metadata.get("clientJobId")
     if client_job_id:
         repeat = jobs_of(account.id).where(Job.client_job_id == client_job_id)
@@ -45,9 +44,9 @@ def submit(owner: Callable[[], Account], order: Order, upload: Upload) -> Job:
     _require_room_in_queue(account)
     upload.keep(Holder.of(account))
     job = Job(
-        handle=f"{order.tool.id}-{upload.allocation.folder.name}",
+        handle=f"{order.tool.id}-{upload.folder.name}",
         account_id=account.id,
-        allocation_path=upload.allocation.path,
+        allocation_path=upload.path,
         tool=order.tool.id,
         command=order.command,
         wall_seconds=order.wall_seconds,

@@ -13,6 +13,8 @@ from portal.support.text import clean_line, clean_paragraphs
 
 T = TypeVar("T")
 
+# It is kept in the database, where no quota counts it.
+MAX_METADATA = 2000
 # CIPRES clients send this with every job. It is in hours, and can only shorten the wall time.
 RUNTIME = Parameter("runtime", Type.NUMBER, "", min=0.0001, max=100_000)
 
@@ -108,5 +110,8 @@ class _Reader:
     def _metadata(self, name: str, text: str) -> None:
         key = clean_line(name, "key", 100, required=True)
         # Clients cannot read an empty one back.
-        if value := clean_paragraphs(text, "value", 200 if key == "clientJobId" else 2000):
-            self._order.metadata[key] = value
+        if value := clean_paragraphs(text, "value", 200 if key == "clientJobId" else MAX_METADATA):
+            metadata = self._order.metadata | {key: value}
+            if sum(len(key) + len(value) for key, value in metadata.items()) > MAX_METADATA:
+                raise Invalid(f"A job's metadata can have {MAX_METADATA:,} characters in all.")
+            self._order.metadata = metadata

@@ -47,8 +47,8 @@ def jobs(caller: EffectiveUser, username: str) -> Response:
     user = caller.acting_as(username)
     is_expanded = request.args.get("expand", "").lower() == "true"
     describe = documents.job_status if is_expanded else documents.job_in_brief
-    found = db.session.scalars(operations.jobs_of(user.account_id)).all()
-    listed = [describe(user.username, job) for job in reversed(found)]
+    query = operations.jobs_of(user.account_id).execution_options(yield_per=200)
+    listed = [describe(user.username, job) for job in db.session.scalars(query)][::-1]
     return reply("joblist", {"title": "Submitted Jobs", "jobs": listed})
 
 
@@ -57,7 +57,8 @@ def jobs(caller: EffectiveUser, username: str) -> Response:
 def submit(caller: EffectiveUser, username: str) -> Response:
     user = caller.acting_as(username)
     with operations.receiving(Holder(user.account_id, user.application_id)) as upload:
-        job = operations.submit(user.account, read_order(upload.fields, upload.files), upload)
+        order = read_order(upload.fields, upload.files)
+        job = operations.submit(user.account(), order, upload)
         return reply("jobstatus", documents.job_status(user.username, job))
 
 
@@ -81,7 +82,7 @@ def status(caller: EffectiveUser, username: str, handle: str) -> Response:
 @blueprint.delete("/job/<username>/<handle>")
 @for_applications
 def delete(caller: EffectiveUser, username: str, handle: str) -> Response:
-    operations.delete_job(caller.acting_as(username).account_id, handle)
+    operations.delete_job(caller.acting_as(username).account().id, handle)
     return Response(status=204)
 
 
@@ -105,7 +106,8 @@ def file(caller: EffectiveUser, username: str, handle: str, place: str, name: st
     return download(result_named(_files_in(job, place), name))
 
 
+@blueprint.route("", methods=["POST", "PUT", "PATCH", "DELETE"])
 @blueprint.route("/<path:rest>", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])
 @for_applications
-def unknown(caller: EffectiveUser, rest: str) -> Response:
+def unknown(caller: EffectiveUser, rest: str = "") -> Response:
     raise NotFound(f"The job API has no {request.method} at this address.")

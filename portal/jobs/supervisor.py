@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -91,6 +92,10 @@ class Supervisor:
                     if process.stdin and (self.is_interrupted.is_set() or not self._may_go_on()):
                         process.stdin.close()
                     checked_at = time.monotonic()
+            if "outcome" not in news:
+                # The launcher was killed, and could not end what is left of the job.
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
         return news
 
     def _may_go_on(self) -> bool:

@@ -66,7 +66,7 @@ def submit(tool_id: str) -> Response:
             values |= _fields_of(tool, upload)
             require_csrf_token(values.pop("csrf_token", None))
             order = read_order([("tool", tool.id), *values.items()], upload.files)
-            handle = operations.submit(me, order, upload).handle
+            handle = operations.submit(me(), order, upload).handle
     except Repeated as repeated:
         handle = repeated.handle
     except Refusal as refusal:

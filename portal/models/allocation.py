@@ -1,10 +1,8 @@
 from datetime import datetime
-from pathlib import Path
 
 from sqlalchemy import BigInteger, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from portal.config import settings
 from portal.extensions import Model
 from portal.support.columns import ExactText, Instant
 
@@ -23,7 +21,3 @@ class Allocation(Model):
     size: Mapped[int] = mapped_column(BigInteger)
     # Past this it no longer counts, and the sweep removes the folder. None for what is kept.
     ends_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
-
-    @property
-    def folder(self) -> Path:
-        return settings().instance / self.path

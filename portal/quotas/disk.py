@@ -50,7 +50,7 @@ class Room(NamedTuple):
 
 
 def take_turn() -> None:
-    """Bookings and changes to jobs take turns. Take this before the lock of `@exclusive`."""
+    """Bookings and changes to jobs take turns. Never wait for `@exclusive` while holding this."""
     take_lock("quotas")
 
 

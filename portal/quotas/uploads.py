@@ -1,7 +1,6 @@
 """Receives a form whose files stream straight into a folder that is booked for them."""
 
 import os
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -28,33 +27,46 @@ MAX_PARTS = 200
 MAX_TEXT_BYTES = 64 * 1024
 # An upload that has sent nothing for this long has been given up.
 PATIENCE = timedelta(minutes=15)
+RENEW_EVERY = timedelta(minutes=1)
 
 
 @dataclass
 class Upload:
-    allocation: Allocation
+    path: str
     fields: list[tuple[str, str]] = field(default_factory=list)
     files: list[tuple[str, Path]] = field(default_factory=list)
     size: int = 0
 
+    @property
+    def folder(self) -> Path:
+        return settings().instance / self.path
+
+    def booking(self) -> Allocation:
+        """Takes the turn, so that it is still there when the caller changes it."""
+        disk.take_turn()
+        allocation = db.session.get(Allocation, self.path)
+        if allocation is None or (allocation.ends_at and allocation.ends_at <= now()):
+            raise Invalid("The upload stood still for too long. Send it again.")
+        return allocation
+
     def keep(self, holder: Holder) -> None:
         """Book it for good, as of the commit. Until then it is removed at the end of the block."""
-        disk.take_turn()
-        if self.allocation.account_id != holder.account_id:
+        allocation = self.booking()
+        if allocation.account_id != holder.account_id:
             # A new account's quota has not seen these bytes.
-            self.allocation.account_id, self.allocation.size = holder.account_id, 0
-        disk.resize(self.allocation, self.size)
-        self.allocation.ends_at = None
+            allocation.account_id, allocation.size = holder.account_id, 0
+        disk.resize(allocation, self.size)
+        allocation.ends_at = None
 
 
 @contextmanager
 def receiving(holder: Holder, path: str, file_prefix: str) -> Iterator[Upload]:
     """Reads the request's body. The parts whose names have the prefix are the files."""
-    upload = Upload(Allocation(path=path, size=0, ends_at=now() + PATIENCE, **holder._asdict()))
-    db.session.add(upload.allocation)
+    upload = Upload(path)
+    db.session.add(Allocation(path=path, size=0, ends_at=now() + PATIENCE, **holder._asdict()))
     db.session.commit()
     try:
-        upload.allocation.folder.mkdir(parents=True)
+        upload.folder.mkdir(parents=True)
         with ExitStack() as open_files:
             _Receiver(upload, file_prefix, open_files).read()
         yield upload
@@ -62,7 +74,7 @@ def receiving(holder: Holder, path: str, file_prefix: str) -> Iterator[Upload]:
         db.session.rollback()
         left = db.session.get(Allocation, path)
         if left is None or left.ends_at:
-            disk.remove_folder(settings().instance / path)
+            disk.remove_folder(upload.folder)
             db.session.execute(delete(Allocation).where(Allocation.path == path))
             db.session.commit()
 
@@ -82,7 +94,7 @@ class _Receiver:
         self._upload, self._file_prefix, self._open_files = upload, file_prefix, open_files
         self._name, self._text, self._text_bytes = "", bytearray(), 0
         self._file: IO[bytes] | None = None
-        self._booked, self._booked_at = 0, time.monotonic()
+        self._booked, self._booked_at = 0, now()
 
     def read(self) -> None:
         if request.mimetype != "multipart/form-data":
@@ -119,7 +131,8 @@ class _Receiver:
         self._name, self._text, self._file = name, bytearray(), None
         self._count_text(len(name))
         if name.startswith(self._file_prefix):
-            path = upload.allocation.folder / f"part-{len(upload.files)}"
+            self._renew_if_due()
+            path = upload.folder / f"part-{len(upload.files)}"
             self._file = self._open_files.enter_context(path.open("wb"))
             upload.files.append((name.removeprefix(self._file_prefix), path))
 
@@ -131,12 +144,17 @@ class _Receiver:
                 self._upload.fields.append((self._name, self._text.decode(errors="replace")))
             return
         size = self._upload.size = self._upload.size + len(data)
-        if size > self._booked or time.monotonic() > self._booked_at + 60:
-            self._book(max(size, self._booked), max(size + 4 * MB, self._booked))
+        if size > self._booked:
+            self._book(size, size + 4 * MB)
+        self._renew_if_due()
         self._file.write(data)
         if is_last:
             self._file.flush()
             os.fsync(self._file.fileno())
+
+    def _renew_if_due(self) -> None:
+        if now() > self._booked_at + RENEW_EVERY:
+            self._book(self._booked, self._booked)
 
     def _count_text(self, size: int) -> None:
         self._text_bytes += size
@@ -146,12 +164,9 @@ class _Receiver:
             )
 
     def _book(self, needed: int, wanted: int) -> None:
-        allocation = self._upload.allocation
-        disk.take_turn()
-        if allocation.ends_at and allocation.ends_at <= now():
-            raise Invalid("The upload stood still for too long. Send it again.")
+        allocation = self._upload.booking()
         possible = allocation.size + disk.room_for(allocation).free
-        self._booked, self._booked_at = max(needed, min(wanted, possible)), time.monotonic()
+        self._booked, self._booked_at = max(needed, min(wanted, possible)), now()
         disk.resize(allocation, self._booked)
         allocation.ends_at = now() + PATIENCE
         db.session.commit()

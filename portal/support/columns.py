@@ -80,7 +80,7 @@ class JsonText(TypeDecorator[Any]):
         )
 
     def process_bind_param(self, value: Any, dialect: Dialect) -> str:
-        return json.dumps(value)
+        return json.dumps(value, ensure_ascii=False)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         return None if value is None else json.loads(value)

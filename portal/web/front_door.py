@@ -1,5 +1,6 @@
 """Wraps the whole application: the path prefix, the caller's address, and the safety headers."""
 
+import re
 from collections.abc import Callable, Iterable
 from ipaddress import ip_address
 from typing import Any
@@ -29,6 +30,10 @@ _STATIC_PATHS = ("/static/", "/bootstrap/static/")
 Shortcut = Callable[[WSGIEnvironment], tuple[str, list[tuple[str, str]], bytes] | None]
 
 
+def single_slashes(path: str) -> str:
+    return re.sub("//+", "/", path)
+
+
 class FrontDoor:
     def __init__(self, app: WSGIApplication, settings: Settings) -> None:
         self._app = app
@@ -45,6 +50,9 @@ class FrontDoor:
         self._headers = [*self._static_headers, ("Cache-Control", "no-store")]
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        # As from a client whose base URL ends in a slash.
+        if "//" in environ["PATH_INFO"]:
+            environ["PATH_INFO"] = single_slashes(environ["PATH_INFO"])
         if self._prefix:
             self._mount(environ)
         if not environ.keys().isdisjoint(_FORWARDING_HEADERS):

@@ -23,6 +23,17 @@ def test_real_http_clients_list_and_download_forms(portal, serve):
     head = device.head(f"{url}/formList", headers={"X-OpenRosa-Version": "1.0"})
     assert (head.status_code, len(head.raw.headers.getlist("Date"))) == (200, 1)
 
+    doubled = [
+        curl,
+        "--silent",
+        "--fail",
+        "--digest",
+        "--user",
+        f"mei:{PASSWORD}",
+        f"{url}//formList",
+    ]
+    assert b"<forms>" in subprocess.run(doubled, capture_output=True).stdout
+
     passwords = urllib.request.HTTPPasswordMgrWithDefaultRealm()
     passwords.add_password(None, url, "mei", PASSWORD)
     opener = urllib.request.build_opener(urllib.request.HTTPDigestAuthHandler(passwords))

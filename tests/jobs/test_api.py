@@ -60,6 +60,7 @@ def test_trailing_slash_is_optional_with_no_redirect(portal, bob):
     paths = [API, f"{API}/tool", f"{API}/tool/ECHO", f"{API}/job/hub%2Ebob", "/api/v1/whoami"]
     for path in [*paths, job, f"{job}/output", f"{job}/workingdir", f"{job}/output/STDOUT"]:
         assert (bob.call(path).status_code, bob.call(path + "/").status_code) == (200, 200), path
+    assert bob.call(f"{API}//tool").status_code == 200
     assert bob.try_submit("ECHO", step="/validate/").status_code == 200
     assert bob.call(job + "/", "DELETE").status_code == 204
 
@@ -123,6 +124,8 @@ def test_every_bad_field_is_named_and_nothing_is_left_not_even_the_account(porta
         "vparam.nope": "1",
         "input.other": "x",
         "metadata.note": "a\0b",
+        "metadata.first": "x" * 1500,
+        "metadata.more": "x" * 1500,
         "stray": "1",
     }
     with portal.unchanged():
@@ -131,6 +134,7 @@ def test_every_bad_field_is_named_and_nothing_is_left_not_even_the_account(porta
         assert error_of(bob.try_submit("ECHO", user="hub.earlier")) == (403, 6)
         assert error_of(bob.call(f"{API}/job/hub.bob/ECHO-1")) == (404, 4)
         assert error_of(bob.call(f"{API}/job/hub.bob", "PUT")) == (404, 4)
+        assert error_of(bob.call(API, "POST")) == (404, 4)
     assert set(causes) == {
         "resamples_",
         "gtr",
@@ -138,6 +142,7 @@ def test_every_bad_field_is_named_and_nothing_is_left_not_even_the_account(porta
         "nope",
         "other",
         "note",
+        "more",
         "stray",
         "infile",
     }

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from portal.jobs import folders
 from portal.jobs.runner import Runner
 from tests.harness.jobs import (
     ECHO,
@@ -124,6 +125,23 @@ def test_public_accounts_take_turns(portal, bob):
     ]
 
 
+def test_newcomers_do_not_overtake_a_job_that_waits(portal, bob):
+    bob.submit("ECHO")
+    run_jobs(portal)
+    waiting = bob.script(ENDLESS)
+    bob.acting_for("newcomer").script(ENDLESS)
+    portal.start_jobs()
+    assert bob.stage(waiting) == "SUBMITTED"
+
+
+@pytest.mark.parametrize(("count", "fails"), [(20, False), (21, True)])
+def test_job_can_make_only_so_many_files(portal, bob, monkeypatch, count, fails):
+    monkeypatch.setattr(folders, "MAX_ENTRIES", 20)
+    job = bob.script(f"for n in range({count}): open(str(n), 'w')")
+    run_jobs(portal)
+    assert ("files at most" in (bob.failure(job) or "")) == fails
+
+
 def test_account_has_a_cap_on_running_and_on_waiting_jobs(portal, bob):
     portal.configure(JOB_SLOTS=6, PUBLIC_RUNNING_JOBS=2, PUBLIC_QUEUED_JOBS=3)
     jobs = [bob.script(ENDLESS) for _ in range(3)]
@@ -159,11 +177,20 @@ def test_worker_that_is_shut_down_puts_its_job_back(portal, bob):
     assert (is_alive(pid), bob.stage(job)) == (False, "QUEUE")
 
 
-def test_job_that_keeps_losing_its_launcher_fails_with_the_reason(portal, bob):
-    job = bob.script("import os, time\nos.kill(os.getppid(), 9)\ntime.sleep(300)")
+def test_job_that_keeps_losing_its_launcher_fails_with_the_reason(portal, bob, tmp_path):
+    program = f"""
+import os, time
+if child := os.fork():
+    print(child, file=open({str(tmp_path / "children")!r}, "a"), flush=True)
+    os.kill(os.getppid(), 9)
+time.sleep(300)
+"""
+    job = bob.script(program)
     run_jobs(portal)
     assert "lost 3 times" in bob.failure(job)
     assert texts(bob, job).count("Started.") == 3
+    children = (tmp_path / "children").read_text().split()
+    wait_for(lambda: not any(map(is_alive, children)), "its children to end")
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 import socket
@@ -128,6 +129,21 @@ def test_results_count_and_go_with_their_account(portal, bob):
     portal.command("user", "delete", "hub.bob")
     sweep(portal)
     assert (on_disk(portal), portal.rows()["allocations"]) == (0, [])
+
+
+def test_upload_that_stands_still_is_swept_and_then_refused(portal, bob, later):
+    class Stalling(io.BytesIO):
+        def readinto(self, buffer):
+            if self.tell():
+                later(minutes=16)
+                all_at_once([lambda: sweep(portal)])
+                assert on_disk(portal) == 0
+            return super().readinto(buffer)
+
+    body = b'--b\r\nContent-Disposition: form-data; name="input.infile"\r\n\r\n' + bytes(600 * KB)
+    options = {"content_type": "multipart/form-data; boundary=b", "content_length": len(body)}
+    response = bob.call(f"{API}/job/hub.bob", "POST", input_stream=Stalling(body), **options)
+    assert (error_of(response), "stood still" in response.text) == ((400, 7), True)
 
 
 def test_real_uploads_are_stopped_in_the_stream_and_leave_nothing(portal, bob, serve):
