@@ -73,14 +73,19 @@ def _megabytes(text: str) -> float:
 _amount = _whole(1, 10**9)
 _domain = _matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", "a domain, such as example.org")
 _line = _matching(r"[^\x00-\x1f]{1,200}", "one line of up to 200 characters")
+_URL_RULE = "an http or https address with no query, such as https://example.org/portal"
 _http_url = _matching(
     r"https?://([A-Za-z0-9._-]+|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?(/[A-Za-z0-9._~/-]*)?",
-    "an http or https address with no query, such as https://example.org/portal",
+    _URL_RULE,
 )
 
 
 def _site_url(text: str) -> str:
-    return _http_url(text).rstrip("/")
+    try:
+        urlsplit(_http_url(text)).port  # noqa: B018 (reading it checks it)
+    except ValueError:
+        raise ValueError(f"must be {_URL_RULE}") from None
+    return text.rstrip("/")
 
 
 def _items(text: str) -> list[str]:

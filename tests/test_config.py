@@ -28,6 +28,7 @@ def test_environment_comes_before_the_file_and_the_file_before_the_default(tmp_p
     [
         ("BASE_URL", "portal.example.org"),
         ("DATABASE_URL", "oracle://me:hunter2@db"),
+        ("BASE_URL", "http://example.org:80800"),
         ("MAIL_PORT", "smtp"),
         ("ACTIVATION_DAYS", "-1"),
         ("SIGNUP_CHALLENGE", "maybe"),

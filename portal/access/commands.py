@@ -44,11 +44,13 @@ def grant(expires: str | None, **names: Any) -> str:
     """Give a user or a group a right."""
     end = parse_instant(expires, "expires") if expires else None
     resource, right, holder = _find(**names)
-    operations.grant(COMMAND_LINE, resource, right, holder, Terms(end))
+    existing = queries.find_grant(resource, right, holder)
+    terms = Terms(end, is_suspended=bool(existing and existing.is_suspended))
+    operations.grant(COMMAND_LINE, resource, right, holder, terms)
     report = f"Granted {_words(resource, right)} to {holder.written(settings())}"
-    if end is None:
-        return f"{report}."
-    return f"{report} until {readable(end)}{', which has passed' if end <= now() else ''}."
+    if end:
+        report += f" until {readable(end)}{', which has passed' if end <= now() else ''}"
+    return f"{report}. It is still suspended." if terms.is_suspended else f"{report}."
 
 
 @click.command()

@@ -38,7 +38,7 @@ class Box(NamedTuple):
 
     @property
     def is_ticked(self) -> bool:
-        return bool(self.grant and not self.grant.has_ended and not self.grant.is_suspended)
+        return bool(self.grant and self.grant.is_in_force)
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def grant_missing(
     for resource in resources:
         for right in rights:
             existing = queries.find_grant(resource, right, to)
-            if existing is None or existing.has_ended or existing.is_suspended:
+            if existing is None or not existing.is_in_force:
                 given += grant(actor, resource, right, to)
     return given
 

@@ -3,9 +3,14 @@
 import re
 from collections.abc import Collection
 
-from sqlalchemy import delete, exists, select, update
+from sqlalchemy import delete, exists, select
+from sqlalchemy.orm import joinedload
 
+from portal import audit
 from portal.access.grants import record_revocations
+from portal.access.queries import count_grants
+from portal.audit import Change, Event
+from portal.audit.operations import describe
 from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, Actor, Grant, Group, Identity, Principal
@@ -69,13 +74,27 @@ def rename(actor: Actor, holder: Account | Group, identity: Identity, field: str
 
 
 def _take_over_grants(actor: Actor, principal: Principal, waiting: Principal) -> None:
-    pairs = select(Grant.resource_id, Grant.right_id, Grant.id)
-    held = {row[:2] for row in db.session.execute(pairs.where(Grant.principal_id == principal.id))}
-    offered = db.session.execute(pairs.where(Grant.principal_id == waiting.id)).all()
-    for batch in batches(row.id for row in offered if row[:2] not in held):
-        moved = update(Grant).where(Grant.id.in_(batch)).values(principal_id=principal.id)
-        db.session.execute(moved)
+    """Where both have a grant, the holder's own stays if it is in force."""
+    grants = select(Grant).options(joinedload(Grant.resource), joinedload(Grant.right))
+    own = db.session.scalars(grants.where(Grant.principal_id == principal.id))
+    held = {(each.resource_id, each.right_id): each for each in own}
+    for offered in db.session.scalars(grants.where(Grant.principal_id == waiting.id)).all():
+        if rival := held.get((offered.resource_id, offered.right_id)):
+            if rival.is_in_force:
+                continue
+            record_revocations(actor, Grant.id == rival.id)
+            db.session.delete(rival)
+            db.session.flush()
+        offered.principal_id = principal.id
+        after = {"right": offered.right.key, "taken_over_from": waiting.written_id}
+        change = Change(describe(offered.resource), principal.id, after=after)
+        audit.record_all(actor, Event.GRANT_EDITED, [change])
     remove(actor, waiting)
+
+
+def count_waiting_grants(identity: Identity) -> int:
+    principal = find_principal(identity)
+    return count_grants(Grant.principal_id == principal.id) if principal else 0
 
 
 def remove(actor: Actor, holder: Account | Group | Principal) -> None:

@@ -8,11 +8,11 @@ import secrets
 from dataclasses import dataclass
 from datetime import timedelta
 
+from portal.accounts.names import email_key
 from portal.extensions import db
 from portal.models import Account
 from portal.support import crypto
 from portal.support.limits import Limit, source_of
-from portal.support.text import fold
 
 WINDOW = timedelta(minutes=15)
 FROM_ADDRESS = Limit("failures from address", 200, WINDOW, "failed sign-ins")
@@ -37,7 +37,9 @@ class Guesses:
     """One caller's attempts on one name, which is throttled alike whether or not it is known."""
 
     def __init__(self, account: Account | None, name: str, caller: Caller) -> None:
-        self._target = account.id if account else fold(name)
+        # By the name as well, or the throttle would tell which address goes with which username.
+        self._name = email_key(name)
+        self._target = account.id if account else self._name
         mark = caller.browser_mark and crypto.unsign(
             "known browser", caller.browser_mark, BROWSER_KNOWN_FOR
         )
@@ -50,11 +52,11 @@ class Guesses:
             FROM_ADDRESS.check(self._source)
             if ON_ACCOUNT.hits(self._target) >= ON_ACCOUNT.most:
                 tries = TRIES_WHILE_UNDER_ATTACK
-        ON_ACCOUNT_FROM_ADDRESS.check((self._target, self._source), tries)
+        ON_ACCOUNT_FROM_ADDRESS.check((self._name, self._source), tries)
 
     def count_failure(self) -> None:
         """Commits, as the refusal that follows undoes everything else."""
         FROM_ADDRESS.count(self._source)
         ON_ACCOUNT.count(self._target)
-        ON_ACCOUNT_FROM_ADDRESS.count((self._target, self._source))
+        ON_ACCOUNT_FROM_ADDRESS.count((self._name, self._source))
         db.session.commit()

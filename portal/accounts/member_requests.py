@@ -76,7 +76,11 @@ def approve(
     require_administrator(actor)
     if account_type is AccountType.PUBLIC:
         raise Invalid("Choose one of the member types.", "type")
-    account = operations.unless_lapsed(queries.find_by_email(request.email))
+    account = queries.find_by_email(request.email)
+    # Anyone can have made a sign-up that has never been used.
+    if account and account.delete_at:
+        operations.delete_account(actor, account, remove_holdings=True)
+        account = None
     if account and not account.is_public:
         raise Conflict(f"{account.username} has this address, and is a member already.")
     if account:

@@ -263,6 +263,6 @@ def _require_another_administrator(account: Account, fate: str, field: str | Non
     if not account.is_administrator or account.is_disabled:
         return
     others = [each for each in queries.administrators() if each is not account]
-    # One who still has a temporary password may never arrive.
-    if not any(other.is_active for other in others):
+    # One who has not chosen a password may never arrive.
+    if not any(other.is_active and other.password_hash for other in others):
         raise Conflict(f"The last active administrator cannot be {fate}.", field)

@@ -50,7 +50,9 @@ def _replace(account: Account, password: str) -> None:
 def require_own_password(account: Account, password: str, caller: Caller) -> None:
     """Before a step that someone at an unattended browser must not take."""
     stored = account.password_hash
-    if not authentication.prove(account, "", caller, lambda: hashing.matches(stored, password)):
+    if not authentication.prove(
+        account, account.username, caller, lambda: hashing.matches(stored, password)
+    ):
         raise Invalid("That is not your current password.", "current_password")
 
 
@@ -92,7 +94,11 @@ def reset_password(actor: Actor, account: Account) -> str:
 
 def send_reset_link(email: str, caller: Caller) -> None:
     for account in _accounts_to_help(email, caller):
-        mails.reset_link(account, crypto.sign("reset", [account.id, _reset_state(account)]))
+        _send_reset_link(account)
+
+
+def _send_reset_link(account: Account) -> None:
+    mails.reset_link(account, crypto.sign("reset", [account.id, _reset_state(account)]))
 
 
 def resend_temporary_password(email: str, caller: Caller) -> None:
@@ -102,12 +108,15 @@ def resend_temporary_password(email: str, caller: Caller) -> None:
 
 @exclusive
 def send_way_in(account: Account) -> None:
-    """A new temporary password, but only to someone who has not chosen one of their own."""
-    if account.must_change_password:
+    """A new temporary password, but only for a sign-up that has not been used.
+
+    Anyone can ask for this, so for other accounts it must change nothing.
+    """
+    if account.delete_at:
         audit.record(None, Event.TEMPORARY_PASSWORD_ISSUED, account)
         issue_temporary_password(account)
     else:
-        mails.address_already_known(account)
+        _send_reset_link(account)
 
 
 def spend_mail(email: str, caller: Caller) -> None:

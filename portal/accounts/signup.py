@@ -16,6 +16,7 @@ from portal.support.errors import NotAllowed, NotFound
 from portal.support.limits import Limit, source_of
 from portal.support.times import now
 
+SAME_CLICK = timedelta(minutes=1)
 # Room for a classroom of 60 behind one address, with a second try each.
 SIGNUPS_FROM_ADDRESS = Limit("sign-ups", 150, timedelta(hours=1), "sign-ups from your address")
 
@@ -55,7 +56,8 @@ def _require_name_free_or_own(username: str, email: str) -> None:
 @exclusive
 def _create(username: str, email: str, nonce: str | None, application: Application | None) -> None:
     # A second click. A new password would spoil the one that is on its way.
-    if _is_own_signup(queries.find_by_username(username), email):
+    earlier = queries.find_by_username(username)
+    if earlier and _is_own_signup(earlier, email) and earlier.created_at > now() - SAME_CLICK:
         return
     challenge.use_up(nonce)
     if owner := operations.unless_lapsed(

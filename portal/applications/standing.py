@@ -11,6 +11,7 @@ from portal.extensions import db
 from portal.models import Account, Application, ApplicationKey
 from portal.support.columns import Instant
 from portal.support.crypto import hash_token
+from portal.support.database import question_engine
 from portal.support.prepared import Prepared
 from portal.support.times import now
 
@@ -46,7 +47,7 @@ class Standing(NamedTuple):
 
 
 def standing_of(account_id: int, key: str, end_user: str) -> Standing | None:
-    engine, at = db.engine, now()
+    engine, at = question_engine(), now()
     values = {
         "account": account_id,
         "key_hash": hash_token(key),
@@ -54,8 +55,7 @@ def standing_of(account_id: int, key: str, end_user: str) -> Standing | None:
         "now": at,
         "lately": at - NOTE_CLIENTS_EVERY,
     }
-    # The usual request opens no session. One that has must not wait for a second connection.
-    row = _statement(engine.dialect).first(values, None if db.session.registry.has() else engine)
+    row = _statement(engine.dialect).first(values, engine)
     return Standing(*row) if row else None
 
 

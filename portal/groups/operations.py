@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
@@ -18,11 +18,12 @@ from portal.models import Account, Actor, Group, Identity, Membership
 from portal.models.identity import EVERYONE, PUBLIC_GROUP_PREFIX
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
+from portal.support.limits import Limit
 from portal.support.text import clean_line, fold, shown
 from portal.support.times import iso
 
 MAX_NAME_LENGTH = 100
-MAX_GROUPS_OF_PUBLIC_ACCOUNT = 100
+NEW_PUBLIC_GROUPS = Limit("groups", 30, timedelta(days=1), "new groups")
 
 
 def full_name_for(name: str, is_public: bool) -> str:
@@ -47,7 +48,7 @@ def can_rename_and_delete(actor: Actor, group: Group) -> bool:
     return queries.is_manager(actor, group) and (group.is_public or not actor.is_public)
 
 
-def _require_owner(actor: Actor, group: Group) -> None:
+def require_owner(actor: Actor, group: Group) -> None:
     require_manager(actor, group)
     if not can_rename_and_delete(actor, group):
         raise NotAllowed("Only a member can rename or delete a group that a member made.")
@@ -57,8 +58,9 @@ def _require_owner(actor: Actor, group: Group) -> None:
 def create_group(actor: Account, name: str) -> Group:
     """Its maker is in it, and manages it."""
     full_name = full_name_for(name, actor.is_public)
-    if actor.is_public and len(queries.managed_alone(actor)) >= MAX_GROUPS_OF_PUBLIC_ACCOUNT:
-        raise Conflict(f"A public account can have {MAX_GROUPS_OF_PUBLIC_ACCOUNT} groups at most.")
+    if actor.is_public:
+        NEW_PUBLIC_GROUPS.check(actor.id)
+        NEW_PUBLIC_GROUPS.count(actor.id)
     principal_id = principals.claim(actor, Identity.of_group(full_name), "name")
     [group] = insert_groups(actor, {principal_id: full_name})
     put_member(actor, group, actor, is_manager=True, expires_at=None)
@@ -77,7 +79,7 @@ def insert_groups(actor: Actor, full_names: Mapping[int, str]) -> list[Group]:
 
 @exclusive
 def rename_group(actor: Actor, group: Group, name: str) -> None:
-    _require_owner(actor, group)
+    require_owner(actor, group)
     before, full_name = group.full_name, full_name_for(name, group.is_public)
     principals.rename(actor, group, Identity.of_group(full_name), "name")
     group.full_name, group.name_key = full_name, fold(full_name)
@@ -86,7 +88,7 @@ def rename_group(actor: Actor, group: Group, name: str) -> None:
 
 @exclusive
 def delete_group(actor: Actor, group: Group) -> None:
-    _require_owner(actor, group)
+    require_owner(actor, group)
     people = select(Account.username).join(Membership).where(Membership.group_id == group.id)
     audit.record(actor, Event.GROUP_DELETED, group, {"people": db.session.scalars(people).all()})
     principals.remove(actor, group)
@@ -98,7 +100,9 @@ def add_member(actor: Actor, group: Group, username: str) -> Account:
     require_manager(actor, group)
     account = account_named(actor, username)
     if queries.membership_in_force(group, account) is None:
-        put_member(actor, group, account, is_manager=False, expires_at=None)
+        # Or a manager could outstay their own end through a second account.
+        own = None if actor.is_administrator else queries.membership_in_force(group, actor)
+        put_member(actor, group, account, False, own.expires_at if own else None)
     return account
 
 
@@ -154,7 +158,10 @@ def release(actor: Actor, owner: Account, heir: Account | None) -> None:
     """Hand over or delete the groups that nobody else manages, before their manager is deleted."""
     for group in queries.managed_alone(owner):
         if heir:
-            put_member(actor, group, heir, is_manager=True, expires_at=None)
+            place = queries.membership_in_force(group, heir) or queries.membership_in_force(
+                group, owner
+            )
+            put_member(actor, group, heir, True, place.expires_at if place else None)
         # A members' group outlasts a public manager. The administrators then look after it.
         elif group.is_public or not owner.is_public:
             delete_group(actor, group)

@@ -119,7 +119,7 @@ def leave(group_id: int) -> Response:
 @allow(SIGNED_IN)
 def rename(group_id: int) -> Response:
     group = queries.visible_group(me(), group_id)
-    operations.require_manager(me(), group)
+    operations.require_owner(me(), group)
     form = GroupForm(obj=group)
     if form.submitted():
         with form.refusals():
@@ -133,7 +133,7 @@ def rename(group_id: int) -> Response:
 @allow(SIGNED_IN)
 def delete(group_id: int) -> Response:
     group, form = queries.visible_group(me(), group_id), PageForm()
-    operations.require_manager(me(), group)
+    operations.require_owner(me(), group)
     if form.submitted():
         with form.refusals():
             operations.delete_group(me(), group)

@@ -84,3 +84,7 @@ class Grant(Model):
     @property
     def has_ended(self) -> bool:
         return self.expires_at is not None and self.expires_at <= now()
+
+    @property
+    def is_in_force(self) -> bool:
+        return not self.is_suspended and not self.has_ended

@@ -10,9 +10,9 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from portal.access.decision import Subject, is_allowed
 from portal.config import Settings
-from portal.extensions import db
 from portal.models import Identity
 from portal.odk.queries import KIND
+from portal.support.database import question_engine
 from portal.support.errors import Refusal
 from portal.web import services
 from portal.web.front_door import Shortcut
@@ -20,7 +20,7 @@ from portal.web.front_door import Shortcut
 VERDICTS = {True: b"allowed\n", False: b"denied\n"}
 
 
-def is_authorized(query: Mapping[str, str], config: Settings, engine: Engine | None = None) -> bool:
+def is_authorized(query: Mapping[str, str], config: Settings, engine: Engine) -> bool:
     form_id, user_id, realm, right = services.required(query, "odkId", "userId", "realm", "right")
     groups, group_keys = query.get("groups"), None
     if groups is not None:
@@ -34,7 +34,7 @@ def shortcut(app: Flask) -> Shortcut:
     """Flask's request cycle costs more than the decision. Errors and JSON still go through it."""
     config = app.extensions["settings"]
     with app.app_context():
-        engine = db.engine
+        engine = question_engine()
 
     def answer(environ: WSGIEnvironment) -> tuple[str, list[tuple[str, str]], bytes] | None:
         text = environ.get("QUERY_STRING", "")

@@ -13,6 +13,7 @@ from portal.models import Resource
 from portal.odk import documents, identity, queries, xform
 from portal.odk.authorize import VERDICTS, is_authorized
 from portal.odk.documents import Document
+from portal.support.database import question_engine
 from portal.support.errors import NotAllowed, NotFound, Refusal
 from portal.web import services
 from portal.web.gates import Gate, allow
@@ -82,7 +83,7 @@ def form_xml() -> Response:
 @blueprint.get("/authorize")
 @allow(SERVERS)
 def authorize() -> Response:
-    allowed = is_authorized(request.args, settings())
+    allowed = is_authorized(request.args, settings(), question_engine())
     status = 200 if allowed else 403
     if services.wants_json():
         return services.json_reply({"allowed": allowed}, status)

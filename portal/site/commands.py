@@ -11,6 +11,7 @@ from portal.site import check as checks
 from portal.site import demo as examples
 from portal.site import server, setup
 from portal.support.commands import in_portal
+from portal.support.database import disconnect
 from portal.support.errors import Invalid
 from portal.support.queue import task_queue
 from portal.support.text import counted
@@ -34,8 +35,7 @@ def serve(host: str, port: int, workers: int, no_worker: bool) -> None:
         (config.instance / ADDRESS_FILE).write_text(address + "\n")
         first = setup.make_first_administrator()
         db.session.commit()
-        db.session.close()
-        db.engine.dispose()
+        disconnect()
     click.echo(f"{config.site_name} is at {config.base_url}/")
     if first:
         click.echo(f"Sign in as the first administrator.\nUsername: {first[0].username}")

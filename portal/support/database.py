@@ -13,10 +13,10 @@ from typing import Any, ParamSpec, TypeVar
 from flask import Flask
 from sqlalchemy import (
     ColumnElement,
+    Engine,
     Insert,
     SQLColumnExpression,
     event,
-    func,
     inspect,
     make_url,
     or_,
@@ -65,7 +65,15 @@ def init_app(app: Flask) -> None:
     else:
         options["connect_args"] = {"connect_timeout": 5}
         options |= {"isolation_level": "READ COMMITTED", "pool_pre_ping": True}
-    app.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=options)
+    questions = options | {"url": url, "pool_size": 8}
+    if not is_sqlite:
+        # Each question is one statement, so a transaction would only add round trips.
+        questions |= {"isolation_level": "AUTOCOMMIT", "pool_reset_on_return": None}
+    app.config.update(
+        SQLALCHEMY_DATABASE_URI=url,
+        SQLALCHEMY_ENGINE_OPTIONS=options,
+        SQLALCHEMY_BINDS={"questions": questions},
+    )
     try:
         db.init_app(app)
     except (ImportError, ArgumentError) as error:
@@ -73,6 +81,17 @@ def init_app(app: Flask) -> None:
     if is_sqlite:
         with app.app_context():
             event.listen(db.engine, "connect", _prepare_sqlite)
+
+
+def question_engine() -> Engine:
+    """Connections that only read, so that writers who wait for their turn cannot use them up."""
+    return db.engines["questions"]
+
+
+def disconnect() -> None:
+    db.session.close()
+    for engine in db.engines.values():
+        engine.dispose()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
@@ -136,8 +155,7 @@ def upsert(model: type[Model], row: dict[str, Any], changes: dict[str, Any]) -> 
 
 def containing(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
     """Whether any of the columns holds the text, in any case."""
-    needle = search.strip().lower()
-    return or_(*(func.lower(column).contains(needle, autoescape=True) for column in columns))
+    return or_(*(column.icontains(search.strip(), autoescape=True) for column in columns))
 
 
 def batches(items: Iterable[T], size: int = 2000) -> Iterator[list[T]]:

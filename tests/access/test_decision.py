@@ -75,3 +75,10 @@ def test_authorize_and_form_list_agree_with_a_naive_model(portal, seed):
         listed = portal.get("/formList", JSON, (user, PASSWORD)).json["forms"]
         expected = [f for f in forms if may(user, f, "download") or may(user, f, "submit")]
         assert sorted(entry["formID"] for entry in listed) == expected
+
+
+def test_setting_an_end_does_not_lift_a_suspension(portal):
+    portal.add_form()
+    portal.load("grants", "kind,resource,right,user,suspended\nform,survey,download,mei,yes")
+    portal.grant(user="mei", expires="2999-01-01")
+    assert portal.authorize("mei") == 403

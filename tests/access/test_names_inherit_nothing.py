@@ -59,3 +59,13 @@ def test_rights_survive_a_change_of_domains(portal):
     assert portal.authorize("mailto:mei@new.example") == 200
     assert portal.authorize("mailto:x@y.example", right="submit", groups="root.example:team") == 200
     assert portal.authorize("mailto:mei@example.org") == 403
+
+
+def test_promotion_onto_an_id_with_rights_is_warned_of_and_logged(portal):
+    portal.grant(user="mailto:wren@example.org")
+    portal.grant(user="wren", expires="2020-01-01")
+    page = portal.browser("ada").get(portal.account_path("wren"))
+    assert "mailto:wren@example.org holds 1 right" in page.text
+    page.press("Save", type="curator")
+    assert portal.authorize("mailto:wren@example.org") == 200
+    assert "taken over from: mailto:wren@example.org" in page.browser.get("/admin/audit").text

@@ -185,3 +185,19 @@ def test_command_with_bad_input_fails_with_one_line_and_changes_nothing(portal, 
     assert result.exit_code != 0
     [line] = result.output.splitlines()
     assert cause in line
+
+
+def test_administrator_can_step_down_once_another_has_a_password(portal):
+    portal.load("users", "username,email,type\nghost,ghost@example.org,administrator")
+    page = portal.browser("ada").get(portal.account_path("ada"))
+    assert "last active" in page.press("Save", type="curator").error("type")
+    portal.add_user("bea", "administrator")
+    assert "no longer an administrator" in page.press("Save", type="curator").text
+
+
+@pytest.mark.parametrize("name", ["İnan", "ΠΑΠΑΣ"])
+def test_search_finds_a_name_as_it_is_written_on_every_database(portal, name):
+    portal.browser("omar").get("/account").press("Save", last_name=name)
+    assert portal.browser("ada").get("/admin/accounts").press("Search", q=name).first_column() == [
+        "omar"
+    ]

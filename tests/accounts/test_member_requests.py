@@ -76,3 +76,11 @@ def test_request_needs_the_challenge(portal):
     portal.configure(SIGNUP_CHALLENGE=True)
     with portal.unchanged():
         assert ask(portal).error("altcha")
+
+
+def test_unused_signup_with_the_address_does_not_become_the_member(portal):
+    portal.sign_up("rude-name", "ines.duarte@example.org")
+    ask(portal)
+    review(portal).press("Approve")
+    assert portal.account("rude-name") is None
+    assert "Username: ines-duarte" in portal.mails()[-1].body

@@ -62,7 +62,7 @@ def test_stopped_guesser_learns_nothing_from_the_right_password_until_the_window
     portal, later
 ):
     guess(portal, "mei", "2001:db8::1", 10)
-    assert portal.browser(address="2001:db8::2").sign_in("mei@example.org").status == 429
+    assert portal.browser(address="2001:db8::2").sign_in(" MEI").status == 429
     assert portal.get("/formList", auth=("mei", PASSWORD), address="2001:db8::1").status_code == 429
     later(minutes=16)
     assert portal.browser(address="2001:db8::2").sign_in("mei").status == 200
@@ -86,6 +86,11 @@ def test_a_browser_known_for_one_account_earns_no_tries_on_another(portal):
     stranger = portal.browser("wren")
     guess(portal, "mei", "127.0.0.1", 10)
     assert stranger.sign_in("mei").status == 429
+
+
+def test_throttle_does_not_tell_which_address_goes_with_a_username(portal):
+    guess(portal, "mei", "192.0.2.1", 10)
+    assert guess(portal, "mei@example.org", "192.0.2.1", 1) == [400]
 
 
 def test_one_address_cannot_spray_many_accounts(portal, monkeypatch):

@@ -236,3 +236,18 @@ def test_administrator_edits_the_settings_that_the_environment_does_not_fix(port
     page = portal.browser().get("/signup")
     assert page.link("Sign up at our partner")
     assert page.link("Ask for a member account")
+
+
+def test_stranger_cannot_spoil_a_temporary_password_that_an_administrator_gave(portal):
+    password = portal.command("user", "reset-password", "mei").split()[-1]
+    portal.browser().post("/resend-password", email="mei@example.org")
+    assert "/reset-password" in portal.mails()[-1].link
+    assert portal.browser().sign_in("mei", password).path == "/account/password"
+
+
+def test_signing_up_again_later_mails_how_to_get_in(portal, later):
+    portal.sign_up("ann")
+    portal.mails()
+    later(days=2)
+    portal.sign_up("ann")
+    assert "/resend-password" in portal.mail().body

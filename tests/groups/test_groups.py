@@ -69,7 +69,7 @@ def test_public_co_manager_sees_no_member_and_cannot_rename_or_delete_a_members_
     assert "mei" not in wren.get("/account/activity").text
     with portal.unchanged():
         assert wren.post(f"{path}/rename", name="directors").status == 403
-        assert wren.post(f"{path}/delete").status == 403
+        assert wren.get(f"{path}/delete").status == wren.post(f"{path}/delete").status == 403
 
 
 def test_public_accounts_picker_has_only_public_usernames_and_no_addresses(portal):
@@ -176,3 +176,17 @@ def test_ended_membership_gives_no_right_and_no_management(portal):
     portal.load("memberships", "group,username,expires\nteam,mei,2020-01-01")
     assert portal.authorize("mei") == 403
     assert mei.post(f"{path}/add", username="mei").status == 404
+
+
+def test_manager_cannot_outstay_their_end_through_a_second_account(portal):
+    mei = portal.browser("mei")
+    path = make(mei, "team", "wren")
+    mei.post(f"{path}/promote", username="wren")
+    portal.load("memberships", "group,username,expires\nteam,wren,2999-01-01")
+    portal.browser("wren").post(f"{path}/add", username="jay")
+    assert "team,jay,2999-01-01" in portal.command("export", "memberships")
+
+
+def test_public_account_makes_only_so_many_groups_a_day(portal):
+    wren = portal.browser("wren")
+    assert [wren.post("/groups/new", name=f"g{n}").status for n in range(31)] == [200] * 30 + [429]

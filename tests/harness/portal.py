@@ -17,6 +17,7 @@ from portal.config import load_settings
 from portal.extensions import db
 from portal.jobs.runner import Runner, start_jobs
 from portal.models import Account, Group, Resource
+from portal.support.database import disconnect
 from portal.support.mail import send_due_mail
 from tests.harness.browser import PASSWORD, Browser
 
@@ -91,12 +92,12 @@ class Portal:
         self.app.extensions["usage"].flush()
         if self.app is not self._default_app:
             with self.app.app_context():
-                db.engine.dispose()
+                disconnect()
 
     def close(self):
         self._close_changed_app()
         with self._default_app.app_context():
-            db.engine.dispose()
+            disconnect()
 
     def reset(self, rows):
         self._close_changed_app()

@@ -1,5 +1,6 @@
 import shutil
 import time
+from contextlib import ExitStack
 
 import pytest
 from alembic import command
@@ -106,6 +107,15 @@ def test_many_writers_at_once_meet_no_lock_error(portal):
     assert len(portal.rows()["memberships"]) == 24 * 3 * 2
 
 
+def test_authorize_answers_while_waiting_writers_hold_every_connection(portal):
+    portal.add_form()
+    portal.grant(user="mei")
+    with portal.inside(), ExitStack() as writers:
+        for _ in range(db.engine.pool.size()):
+            writers.enter_context(db.engine.connect())
+        assert all_at_once([lambda: portal.authorize("mei")]) == [200]
+
+
 def test_request_after_the_server_closed_an_idle_connection_works(portal):
     portal.add_form()
     portal.grant(user="mei")
@@ -117,8 +127,11 @@ def test_request_after_the_server_closed_an_idle_connection_works(portal):
             "postgresql": "SET idle_session_timeout = 500",
             "sqlite": "SELECT 1",
         }
-        db.session.execute(text(timeouts[db.engine.name]))
+        for engine in db.engines.values():
+            with engine.begin() as connection:
+                connection.execute(text(timeouts[engine.name]))
     time.sleep(1.5)
+    assert portal.get("/healthz").status_code == 200
     assert portal.authorize("mei") == 200
 
 

@@ -14,7 +14,7 @@ from portal.accounts.forms import (
     quota_text,
 )
 from portal.accounts.names import parse_account_type
-from portal.accounts.views.shared import deletion_page
+from portal.accounts.views.shared import deletion_page, promotion_warning
 from portal.config import settings
 from portal.models import Account, AccountType
 from portal.quotas import disk
@@ -87,10 +87,19 @@ def edit(account_id: int) -> Response:
         with form.refusals():
             operations.edit_profile(me(), account, form.profile())
             addresses.correct_address(me(), account, form.email.text)
-            operations.set_standing(me(), account, form.account_type(), form.chosen_pi(me()))
             operations.set_quota(me(), account, form.quota.text)
+            # Last, as administrators may demote themselves.
+            operations.set_standing(me(), account, form.account_type(), form.chosen_pi(me()))
+            if not me().is_administrator:
+                return done("Saved. You are no longer an administrator.", "site.home")
             return done("Saved.", ".edit", account_id=account.id)
-    return page("accounts/edit.html", form=form, account=account, disk=disk.use_of(account))
+    return page(
+        "accounts/edit.html",
+        form=form,
+        account=account,
+        disk=disk.use_of(account),
+        warning=promotion_warning(account),
+    )
 
 
 @blueprint.post("/accounts/<id:account_id>/<any(disable, enable):switch>")

@@ -7,6 +7,7 @@ from werkzeug import Response
 from portal.accounts import member_requests, queries
 from portal.accounts.forms import TYPE_CHOICES, AccountForm, RefusalForm
 from portal.accounts.names import suggest_username
+from portal.accounts.views.shared import promotion_warning
 from portal.models import AccountType, MemberRequest
 from portal.support.paging import paginate
 from portal.web.gates import ADMINISTRATORS, allow
@@ -37,11 +38,17 @@ def review(request_id: int) -> Response:
             )
             return done(f"Approved. {account.username} is told by mail.", ".index")
     existing = queries.find_by_email(asked.email)
-    if existing and existing.is_lapsed:
+    if existing and existing.delete_at:
         existing = None
     if existing:
         del form.username
-    return page("accounts/review.html", form=form, asked=asked, existing=existing)
+    return page(
+        "accounts/review.html",
+        form=form,
+        asked=asked,
+        existing=existing,
+        warning=promotion_warning(existing),
+    )
 
 
 @blueprint.route("/<id:request_id>/refuse", methods=["GET", "POST"])

@@ -1,10 +1,13 @@
 from flask import current_app, request
 from werkzeug import Response
 
+from portal.access.principals import count_waiting_grants
 from portal.accounts import holdings, queries
 from portal.accounts.forms import DeleteAccountForm
 from portal.accounts.guesses import BROWSER_KNOWN_FOR, Caller, mark_browser
-from portal.models import Account
+from portal.config import settings
+from portal.models import Account, Identity
+from portal.support.text import counted
 from portal.web.pages import page
 
 
@@ -35,3 +38,17 @@ def deletion_page(form: DeleteAccountForm, account: Account) -> Response:
         del form.heir, form.remove
     users = queries.count_other_users([account]).get(account.id, 0)
     return page("accounts/delete.html", form=form, account=account, owned=owned, users=users)
+
+
+def promotion_warning(account: Account | None) -> str | None:
+    """The person chose their username, and with it the id that a promotion would give them."""
+    if account is None or not account.is_public:
+        return None
+    identity = Identity.of_user(account.username, is_public=False)
+    if not (waiting := count_waiting_grants(identity)):
+        return None
+    return (
+        f"The id {identity.written(settings())} holds {counted(waiting, 'right')}. "
+        "As a member, this account would take that id and its rights. "
+        "Make sure that they are meant for this person."
+    )

@@ -61,7 +61,7 @@ def forgot() -> Response:
 @blueprint.route("/resend-password", methods=["GET", "POST"])
 @allow(VISITORS)
 def resend() -> Response:
-    intro = "We will mail you a new temporary password. The earlier one then stops working."
+    intro = "We will mail you a new way in. Use the newest mail."
     return _mail_page(passwords.resend_temporary_password, "Send the mail again", intro)
 
 
