@@ -6,6 +6,7 @@ An operation whose rule depends on what it has just read is `@exclusive`.
 
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import wraps
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar
@@ -23,7 +24,7 @@ from sqlalchemy import (
     update,
 )
 from sqlalchemy.dialects import mysql, postgresql, sqlite
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import Mapped, Session, SessionTransaction, mapped_column
 
 from portal.config import ConfigurationError
@@ -86,6 +87,17 @@ def init_app(app: Flask) -> None:
 def question_engine() -> Engine:
     """Connections that only read, so that writers who wait for their turn cannot use them up."""
     return db.engines["questions"]
+
+
+def refresh_statistics() -> None:
+    """Until a server has seen that the tables grew, it plans for empty ones, and is far slower."""
+    engine = question_engine()
+    if engine.name == "sqlite":
+        return
+    command = "ANALYZE TABLE" if engine.name == "mysql" else "ANALYZE"
+    # If we may not, the server gets round to it by itself.
+    with suppress(DBAPIError), engine.connect() as connection:
+        connection.exec_driver_sql(f"{command} {', '.join(Model.metadata.tables)}")
 
 
 def disconnect() -> None:

@@ -8,11 +8,13 @@ from portal.extensions import db
 from portal.groups import tables as memberships
 from portal.models import Actor, require_administrator
 from portal.odk import tables as forms
-from portal.support.database import exclusive
+from portal.support.database import after_commit, exclusive, refresh_statistics
 from portal.support.errors import NotFound, Refusal, TooLarge
 from portal.support.tables.reader import Row, read_table
 from portal.support.tables.report import Report
 from portal.support.text import shown
+
+MANY_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -74,4 +76,6 @@ def import_table(
         raise
     if dry_run or report.faults:
         db.session.rollback()
+    elif report.added >= MANY_ROWS:
+        after_commit(refresh_statistics)
     return report

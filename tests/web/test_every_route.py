@@ -34,16 +34,12 @@ OUTSIDE = "192.0.2.1"
 def routes(portal, caller):
     """Each route's method and path, with the ids of things that exist."""
     portal.add_form()
-    mei = portal.browser("mei")
-    group = mei.post("/groups/new", name="public-and-members").path
-    for name in SETTLED - {"mei"}:
-        mei.post(f"{group}/add", username=name)
-        mei.post(f"{group}/promote", username=name)
-    portal.grant(group="public-and-members")
+    owner = caller if caller in SETTLED else "ada"
+    group = portal.browser(owner).post("/groups/new", name="team").path
+    portal.grant(user="omar")
     asked = {"name": "A B", "email": "a@example.org", "institution": "C", "pi": "D", "reason": "E"}
     portal.browser().post("/request-membership", **asked)
     declare(portal, "ECHO", ECHO)
-    owner = caller if caller in SETTLED else "ada"
     portal.command("app", "add", "lab", "--auth", "direct", "--owner", owner)
     administrator(portal).submit("ECHO", user=owner)
     run_jobs(portal)
