@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.harness.servers import all_at_once
@@ -20,6 +22,9 @@ def test_administrator_finds_a_group_grants_and_revokes(portal, path):
     )
     assert "2 rights granted, 0 revoked" in page.text
     assert page.first_column() == ["field-team"]
+    assert re.match(
+        r"uuid:[-0-9a-f]{36}, granted by ada", page.box(box("Submit", "field-team"))["title"]
+    )
     page.tick(box("Submit", "field-team"), on=False).press("Save rights")
     rights = ("download", "submit", "retrieve")
     assert [portal.authorize("mei", right=right) for right in rights] == [200, 403, 403]
