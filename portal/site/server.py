@@ -82,7 +82,8 @@ def worker_running() -> Iterator[None]:
     def supervise() -> None:
         while not stopping.is_set():
             command = [sys.executable, "-P", "-m", "portal", "worker", "--until-stdin-closes"]
-            status = subprocess.call(command, stdin=alive)  # noqa: S603 (our own command)
+            # In a session of its own, or Ctrl-C would end it first, and we would start another.
+            status = subprocess.call(command, stdin=alive, start_new_session=True)  # noqa: S603
             if not stopping.wait(RESTART_PAUSE_SECONDS):
                 log.error("The worker ended with status %s. Starting another.", status)
 
