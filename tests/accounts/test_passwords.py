@@ -147,3 +147,9 @@ def test_signup_that_sets_its_password_by_reset_is_not_swept(portal, later):
     later(days=8)
     portal.command("user", "expire")
     assert portal.browser().sign_in("ann", NEW).path == "/"
+
+
+def test_one_address_can_ask_for_only_so_many_resets(portal):
+    page = portal.browser().get("/forgot-password")
+    statuses = [page.press("Send the mail", email=f"u{n}@example.org").status for n in range(101)]
+    assert statuses == [200] * 100 + [429]

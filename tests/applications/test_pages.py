@@ -164,3 +164,10 @@ def test_command_makes_a_password_when_none_is_given(portal):
     )
     client = Client(portal, made["auth_user"], "", {"cipres-appkey": made["key"]}, made["password"])
     assert (made["name"], client.acting_for("bob").whoami().status_code) == ("hub", 200)
+
+
+def test_public_account_registers_only_so_many_applications(portal):
+    wren = portal.browser("wren")
+    fields = {"auth_type": "DIRECT", "email": "wren@example.org", **CONTACT}
+    statuses = [wren.post("/applications/new", name=f"app{n}", **fields).status for n in range(11)]
+    assert statuses == [200] * 10 + [409]

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from portal.jobs import folders
+from portal.jobs import allowance, folders
 from portal.jobs.runner import Runner
 from tests.harness.jobs import (
     ECHO,
@@ -264,3 +264,19 @@ def test_members_job_and_the_mail_go_at_once_while_endless_public_jobs_fill_the_
     assert [ada.stage(each) for each in endless] == ["SUBMITTED"] + ["QUEUE"] * 7
     worker.stop()
     assert (is_alive(pid), ada.stage(endless[0])) == (False, "QUEUE")
+
+
+def test_account_keeps_only_so_many_jobs(portal, bob, monkeypatch):
+    monkeypatch.setattr(allowance, "MAX_KEPT_JOBS", 1)
+    job = bob.submit("ECHO")
+    run_jobs(portal)
+    assert error_of(bob.try_submit("ECHO")) == (429, 103)
+    bob.call(job, "DELETE")
+    assert bob.try_submit("ECHO").status_code == 200
+
+
+def test_job_with_too_many_processes_is_stopped(portal, bob):
+    spawn = "for _ in range(260): os.posix_spawnp('sleep', ['sleep', '60'], {})"
+    job = bob.script(f"import os, time\n{spawn}\ntime.sleep(60)")
+    run_jobs(portal)
+    assert "256 processes" in bob.failure(job)
