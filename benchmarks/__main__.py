@@ -4,31 +4,53 @@ import platform
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import authorize, rig, umbrella
+from benchmarks import authorize, rig, samples, umbrella
 from benchmarks.population import populate
-from benchmarks.rig import Instance, Load
+from benchmarks.rig import Instance, Load, Result
+
+
+def _rights(folder: Path, options: argparse.Namespace) -> Iterator[Result]:
+    instance = Instance(folder, options.database_url or f"sqlite:///{folder}/portal.db")
+    people = populate(instance, options.grants)
+    with instance.serving("floor") as floor_port, instance.serving("portal") as port:
+        floor = Load(floor_port, ["/"])
+        yield from authorize.measure(instance, people, port, floor)
+        yield from umbrella.measure(instance, port, floor)
+
+
+def _samples(folder: Path, _options: argparse.Namespace) -> Iterator[Result]:
+    instance = Instance(folder, f"sqlite:///{folder}/portal.db")
+    with instance.serving("portal") as port:
+        yield from samples.measure(instance, port)
+
+
+# Each part has an instance of its own, and needs these programs.
+PARTS = {
+    "rights": (_rights, ["wrk"]),
+    "samples": (_samples, ["curl", "nginx", "samtools", "wrk"]),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./run benchmark")
+    parser.add_argument("--only", choices=PARTS, action="append", help="run just this part")
     parser.add_argument("--grants", type=int, default=1_000_000, help="5,000 or more")
-    parser.add_argument("--database-url", help="an empty database to fill, in place of SQLite")
+    parser.add_argument("--database-url", help="an empty database for the grants, not SQLite")
     options = parser.parse_args()
     if options.grants < 5000:
         parser.error("--grants must be 5,000 or more")
-    if not shutil.which("wrk"):
-        sys.exit("The benchmark needs wrk on the PATH.")
-    with tempfile.TemporaryDirectory() as folder:
-        instance = Instance(Path(folder), options.database_url or f"sqlite:///{folder}/portal.db")
-        people = populate(instance, options.grants)
-        with instance.serving("floor") as floor_port, instance.serving("portal") as port:
-            floor = Load(floor_port, ["/"])
-            results = [*authorize.measure(instance, people, port, floor)]
-            results += umbrella.measure(instance, port, floor)
+    parts = [PARTS[name] for name in options.only or PARTS]
+    if missing := {name for _, programs in parts for name in programs if not shutil.which(name)}:
+        sys.exit(f"The benchmark needs on the PATH: {', '.join(sorted(missing))}.")
+    results: list[Result] = []
+    for measure, _ in parts:
+        with tempfile.TemporaryDirectory() as folder:
+            results += measure(Path(folder), options)
     print(
-        f"\n{options.grants:,} grants on {instance.database_url.partition(':')[0]}; "
+        f"\n{options.grants:,} grants on {(options.database_url or 'sqlite').partition(':')[0]}; "
         f"{rig.WORKERS} workers, {rig.CONNECTIONS} connections; "
         f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}\n"
     )

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection
@@ -77,16 +77,28 @@ class Instance:
 
     @contextmanager
     def serving(self, app: str) -> Iterator[int]:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+        port = free_port()
         command = [sys.executable, "-m", "benchmarks.apps", app, str(port), str(WORKERS)]
-        process = subprocess.Popen(command, env=self.environment)
-        try:
-            _wait_for(port)
+        with running(command, port, self.environment):
             yield port
-        finally:
-            process.terminate()
-            process.wait()
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def running(
+    command: Sequence[str], port: int, environment: dict[str, str] | None = None
+) -> Iterator[None]:
+    process = subprocess.Popen(command, env=environment)
+    try:
+        _wait_for(port)
+        yield
+    finally:
+        process.terminate()
+        process.wait()
 
 
 def _wait_for(port: int) -> None:
@@ -143,3 +155,26 @@ def _rate(folder: Path, load: Load, seconds: int) -> float:
 def share_of_floor(work: str, rate: float, floor: float, target: float) -> Result:
     measured = f"{rate / floor:.0%} of the floor ({rate:,.0f} against {floor:,.0f} a second)"
     return Result(work, measured, f"{target:.0%}", rate / floor >= target)
+
+
+def seconds(*actions: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The median time of each. They take turns, after one round that does not count."""
+
+    def timed(action: Callable[[], object]) -> float:
+        started = time.perf_counter()
+        action()
+        return time.perf_counter() - started
+
+    times = [[timed(action) for action in actions] for _ in range(rounds + 1)]
+    return [median(each) for each in zip(*times[1:], strict=True)]
+
+
+def peak_memory(port: int, when: str) -> Result:
+    """The most that any web process has had resident since it started."""
+    peaks = []
+    for connection in connection_to_each_worker(port):
+        connection.request("GET", "/pid")
+        facts = Path("/proc", connection.getresponse().read().decode(), "status").read_text()
+        peaks += [int(size) / 1024 for size in re.findall(r"VmHWM:\s+(\d+)", facts)]
+    most = max(peaks)
+    return Result(f"a web process's peak memory, {when}", f"{most:.0f} MB", "120 MB", most < 120)

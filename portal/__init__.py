@@ -24,6 +24,7 @@ def create_app(settings: Settings | None = None) -> Flask:
         jobs,
         odk,
         quotas,
+        samples,
         site,
         tables,
         web,
@@ -40,7 +41,7 @@ def create_app(settings: Settings | None = None) -> Flask:
         static_folder=bundled("static"),
     )
     app.extensions["settings"] = settings
-    features = (quotas, accounts, groups, applications, jobs, odk, tables, site)
+    features = (quotas, accounts, groups, applications, jobs, odk, samples, tables, site)
     for part in (crypto, database, mail, web, audit, access, *features):
         part.init_app(app)
     # Last, as they need every task and every model.

@@ -12,6 +12,7 @@ from portal.accounts import commands as accounts
 from portal.applications import commands as applications
 from portal.config import ConfigurationError
 from portal.odk import commands as odk
+from portal.samples import commands as samples
 from portal.site import commands as site
 from portal.site.server import configure_logging
 from portal.support.errors import Refusal
@@ -51,11 +52,13 @@ for _command in (
         access.grant,
         access.revoke,
         odk.form,
+        samples.samples,
         tables.import_,
         tables.export,
     ),
 ):
     portal.add_command(_command)
+tables.import_.add_command(samples.import_bam_server)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

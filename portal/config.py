@@ -163,6 +163,8 @@ class Settings:
 
     cipres_require_institution: bool = _setting(_switch, True)
 
+    bam_path: Path = _setting(lambda text: Path(text).expanduser())  # noqa: RUF009
+
     public_quota_mb: float = _setting(_megabytes, 500.0)
     member_quota_mb: float = _setting(_megabytes, 20_480.0)
     application_quota_mb: float = _setting(_megabytes, 20_480.0)
@@ -268,6 +270,7 @@ def _fill_derived_defaults(values: dict[str, Any], instance: Path, served_at: st
     served_at = served_at or (noted.read_text().strip() if noted.is_file() else None)
     base_url = values.setdefault("base_url", served_at or "http://127.0.0.1:8000")
     values.setdefault("database_url", f"sqlite:///{instance / 'portal.db'}")
+    values["bam_path"] = instance / values.get("bam_path", "bam")
     values.setdefault("root_domain", domain)
     values.setdefault("realm_domains", (base_url,))
     values.setdefault("mail_default_sender", f"portal@{domain}")

@@ -1,9 +1,11 @@
 """The Flask extensions, and the base class of every table."""
 
+from functools import cache
+from typing import Any
+
 from flask_bootstrap import Bootstrap5
 from flask_login import LoginManager
 from flask_mail import Mail
-from flask_migrate import Migrate
 from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy import MetaData
 from sqlalchemy.orm import DeclarativeBase
@@ -25,4 +27,17 @@ db = SQLAlchemy(model_class=Model, session_options={"expire_on_commit": False})
 bootstrap = Bootstrap5()
 login_manager = LoginManager()
 mailer = Mail()
-migrate = Migrate()
+
+
+@cache
+def migrations() -> Any:
+    """Flask-Migrate, on first use: Alembic would add a tenth to every web process."""
+    from flask_migrate import Migrate
+
+    return Migrate()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "migrate":
+        return migrations()
+    raise AttributeError(name)

@@ -7,11 +7,30 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Dialect, Engine, Select, bindparam, exists, select, union_all
+from sqlalchemy import (
+    ColumnElement,
+    Dialect,
+    Engine,
+    Select,
+    bindparam,
+    exists,
+    or_,
+    select,
+    union_all,
+)
 from sqlalchemy.orm import aliased
 
 from portal.extensions import db
-from portal.models import Account, Grant, Membership, Principal, Resource, Right
+from portal.models import (
+    Account,
+    Application,
+    Grant,
+    Issuer,
+    Membership,
+    Principal,
+    Resource,
+    Right,
+)
 from portal.models.identity import EVERYONE
 from portal.support.columns import Instant
 from portal.support.errors import Invalid
@@ -45,13 +64,19 @@ def reachable(subject: Subject, kind: str, rights: Sequence[str]) -> Select[int]
     """The ids of the resources on which the subject holds at least one of the rights."""
     group_slots, values = _bind(subject)
     held = _grants_held(group_slots).where(Right.kind == kind, Right.key.in_(rights))
-    return held.params(values)
+    return (
+        held.join(Resource, Resource.id == Grant.resource_id)
+        .where(Resource.is_active)
+        .params(values)
+    )
 
 
 @lru_cache(maxsize=128)
 def _decision(dialect: Dialect, group_slots: int | None) -> Prepared:
     resource = select(Resource.id).where(
-        Resource.kind == bindparam("kind"), Resource.key == bindparam("resource")
+        Resource.kind == bindparam("kind"),
+        Resource.key == bindparam("resource"),
+        Resource.is_active,
     )
     statement = _grants_held(group_slots).where(
         Grant.resource_id == resource.scalar_subquery(),
@@ -86,9 +111,19 @@ def _grants_held(group_slots: int | None) -> Select[int]:
         .where(
             Grant.principal_id.in_(holders),
             Grant.in_force(at),
-            ~exists(account.where(~Account.is_active)),
+            ~exists(account.where(_is_stopped())),
         )
     )
+
+
+def _is_stopped() -> ColumnElement[bool]:
+    """A token application is all that says who its users are, so they stop with it."""
+    its_issuer_is_off = (
+        select(Issuer.application_id)
+        .join(Issuer.application)
+        .where(Application.id == Account.application_id, ~Application.is_active)
+    )
+    return or_(~Account.is_active, Account.is_vouched & its_issuer_is_off.exists())
 
 
 def _bind(subject: Subject) -> tuple[int | None, dict[str, Any]]:

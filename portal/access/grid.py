@@ -9,6 +9,7 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import contains_eager
 
 from portal.access import operations, principals, queries
+from portal.access.authority import CURATED_KINDS
 from portal.extensions import db
 from portal.models import (
     Account,
@@ -16,11 +17,11 @@ from portal.models import (
     Grant,
     Group,
     Identity,
+    Issuer,
     Kind,
     Principal,
     Resource,
     Right,
-    require_administrator,
 )
 from portal.support.database import containing, exclusive
 from portal.support.errors import Conflict, Invalid, Refusal
@@ -64,7 +65,10 @@ def rows_for_resource(resource: Resource, search: str, number: int, public: bool
         is_public = or_(*(Principal.key.startswith(each) for each in ("public:", "group:public/")))
         found = containing(search, *names)
         if not public:
-            found &= or_(~is_public, has_grant)
+            is_usual = ~is_public
+            if resource.kind in CURATED_KINDS:
+                is_usual |= Account.application_id.in_(select(Issuer.application_id))
+            found &= or_(is_usual, has_grant)
         query = query.where(or_(found, Principal.key.in_([each.key for each in typed_ids])))
     else:
         query = query.where(has_grant)
@@ -121,7 +125,6 @@ def _rows(resources: Sequence[Resource], holders: Sequence[Principal], kind: Kin
 @exclusive
 def save(actor: Actor, was_ticked: Collection[str], is_ticked: Collection[str]) -> tuple[int, int]:
     """Apply only what this editor changed. Returns how many rights were granted and revoked."""
-    require_administrator(actor)
     added, removed = set(is_ticked) - set(was_ticked), set(was_ticked) - set(is_ticked)
     if len(added) + len(removed) > MAX_CHANGES:
         raise Invalid(f"One save can change {MAX_CHANGES:,} rights. Import a table for more.")
@@ -135,6 +138,17 @@ def save(actor: Actor, was_ticked: Collection[str], is_ticked: Collection[str]) 
         if meant := _read_box(value):
             revoked += operations.revoke(actor, *meant)
     return granted, revoked
+
+
+@exclusive
+def switch(actor: Actor, value: str, action: str) -> None:
+    """Suspend, resume or remove the grant of one box."""
+    if (meant := _read_box(value)) is None:
+        raise Conflict("That right has been revoked since.")
+    if action == "remove":
+        operations.revoke(actor, *meant)
+    else:
+        operations.set_suspended(actor, *meant, is_suspended=action == "suspend")
 
 
 def _read_box(value: str) -> tuple[Resource, Right, Identity] | None:

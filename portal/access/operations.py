@@ -6,6 +6,7 @@ from sqlalchemy import delete
 
 from portal import audit
 from portal.access import grants, principals, queries
+from portal.access.authority import require_steward
 from portal.access.grants import NewGrant, Terms
 from portal.audit import Change, Event
 from portal.audit.operations import describe
@@ -13,7 +14,7 @@ from portal.config import settings
 from portal.extensions import db
 from portal.models import Actor, Grant, Identity, Resource, Right, require_administrator
 from portal.support.database import exclusive
-from portal.support.errors import Invalid
+from portal.support.errors import Conflict, Invalid
 from portal.support.text import clean_line
 from portal.support.times import now
 
@@ -25,7 +26,14 @@ def grant(
     actor: Actor, resource: Resource, right: Right, to: Identity, terms: Terms = OPEN_ENDED
 ) -> bool:
     """Give the right on these terms, and say whether that changed anything."""
-    require_administrator(actor)
+    require_steward(actor, resource.kind)
+    return put_grant(actor, resource, right, to, terms)
+
+
+def put_grant(
+    actor: Actor, resource: Resource, right: Right, to: Identity, terms: Terms = OPEN_ENDED
+) -> bool:
+    """`grant`, for a caller that has the turn and has checked who may."""
     if right.kind != resource.kind:
         raise Invalid(f"A {resource.kind} has no right named {right.key}.", "right")
     holder = to.written(settings())
@@ -50,11 +58,11 @@ def grant_missing(
     actor: Actor, resources: Sequence[Resource], rights: Sequence[Right], to: Identity
 ) -> int:
     """Give every right on every resource. A grant that is in force keeps its end date."""
-    require_administrator(actor)
     if not rights:
         raise Invalid("Tick at least one right.", "rights")
     given = 0
     for resource in resources:
+        require_steward(actor, resource.kind)
         for right in rights:
             existing = queries.find_grant(resource, right, to)
             if existing is None or not existing.is_in_force:
@@ -63,9 +71,26 @@ def grant_missing(
 
 
 @exclusive
+def set_suspended(
+    actor: Actor, resource: Resource, right: Right, holder: Identity, is_suspended: bool
+) -> None:
+    """The grant keeps its end date."""
+    require_steward(actor, resource.kind)
+    existing = queries.find_grant(resource, right, holder)
+    if existing is None:
+        raise Conflict("That right has been revoked since.")
+    put_grant(actor, resource, right, holder, Terms(existing.expires_at, is_suspended))
+
+
+@exclusive
 def revoke(actor: Actor, resource: Resource, right: Right, holder: Identity) -> bool:
     """Take the right away, and say whether it was there."""
-    require_administrator(actor)
+    require_steward(actor, resource.kind)
+    return drop_grant(actor, resource, right, holder)
+
+
+def drop_grant(actor: Actor, resource: Resource, right: Right, holder: Identity) -> bool:
+    """`revoke`, for a caller that has the turn and has checked who may."""
     existing = queries.find_grant(resource, right, holder)
     if existing:
         grants.record_revocations(actor, Grant.id == existing.id)
@@ -74,8 +99,20 @@ def revoke(actor: Actor, resource: Resource, right: Right, holder: Identity) -> 
 
 
 @exclusive
+def set_active(actor: Actor, resource: Resource, is_active: bool) -> bool:
+    require_steward(actor, resource.kind)
+    before, resource.is_active = {"active": resource.is_active}, is_active
+    return audit.record_edit(actor, Event.RESOURCE_EDITED, resource, before, {"active": is_active})
+
+
+@exclusive
 def delete_resource(actor: Actor, resource: Resource) -> None:
-    require_administrator(actor)
+    require_steward(actor, resource.kind)
+    drop_resource(actor, resource)
+
+
+def drop_resource(actor: Actor, resource: Resource) -> None:
+    """`delete_resource`, for a caller that has the turn and has checked who may."""
     grants.record_revocations(actor, Grant.resource_id == resource.id)
     audit.record(actor, Event.RESOURCE_DELETED, resource, before={"title": resource.title})
     db.session.execute(delete(Resource).where(Resource.id == resource.id))

@@ -6,19 +6,25 @@ from werkzeug import Response
 from wtforms import SelectChoice
 
 from portal.access import grid, operations, principals, queries
+from portal.access.authority import require_steward
 from portal.access.forms import GrantManyForm, GridForm, RightForm
 from portal.extensions import db
 from portal.models import Kind, Principal, Resource, Right
 from portal.support.errors import Invalid
 from portal.support.paging import Page
 from portal.support.text import counted
-from portal.web.gates import ADMINISTRATORS, allow
+from portal.web.gates import ADMINISTRATORS, CURATORS, allow
 from portal.web.pages import done, load, page, page_number, same_page, search_text
 from portal.web.visitor import me
 
 blueprint = Blueprint("access", __name__, url_prefix="/admin/rights")
 
 MAX_AT_ONCE = 200
+_SWITCHES = {
+    "suspend": "The right is suspended.",
+    "resume": "The right is resumed.",
+    "remove": "The right is removed.",
+}
 
 
 def resource_page(template: str, resource: Resource, **context: object) -> Response:
@@ -34,8 +40,9 @@ def resource_page(template: str, resource: Resource, **context: object) -> Respo
 
 
 @blueprint.route("/<kind>/holders/<id:principal_id>", methods=["GET", "POST"])
-@allow(ADMINISTRATORS)
+@allow(CURATORS)
 def holder(kind: str, principal_id: int) -> Response:
+    require_steward(me(), kind)
     principal, of_kind = load(Principal, principal_id), queries.kind_named(kind)
     return _grid_page(
         "access/holder.html",
@@ -52,9 +59,9 @@ def _grid_page(
     was_ticked, is_ticked = set(request.form.getlist("was")), set(request.form.getlist("tick"))
     if form.submitted():
         with form.refusals():
-            granted, revoked = grid.save(me(), was_ticked, is_ticked)
+            report = _apply(was_ticked, is_ticked)
             db.session.commit()
-            flash(f"Saved: {counted(granted, 'right')} granted, {revoked:,} revoked.")
+            flash(report)
             return redirect(
                 same_page(q=None, public=None, page=None) if search_text() else same_page()
             )
@@ -63,9 +70,19 @@ def _grid_page(
     return page(template, form=form, kind=kind, rows=find_rows(), unsaved=unsaved, **context)
 
 
+def _apply(was_ticked: set[str], is_ticked: set[str]) -> str:
+    for action, report in _SWITCHES.items():
+        if box := request.form.get(action):
+            grid.switch(me(), box, action)
+            return report
+    granted, revoked = grid.save(me(), was_ticked, is_ticked)
+    return f"Saved: {counted(granted, 'right')} granted, {revoked:,} revoked."
+
+
 @blueprint.route("/<kind>/grant", methods=["GET", "POST"])
-@allow(ADMINISTRATORS)
+@allow(CURATORS)
 def grant_many(kind: str) -> Response:
+    require_steward(me(), kind)
     of_kind = queries.kind_named(kind)
     ids = [each for each in request.args.getlist("id", type=int) if 0 < each < 2**31]
     if len(ids) > MAX_AT_ONCE:

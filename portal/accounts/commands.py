@@ -15,7 +15,7 @@ def user() -> None:
 
 @user.command()
 @click.argument("name")
-@click.option("--email", required=True)
+@click.option("--email", default="", help="Required, except for a token application's user.")
 @click.option("--type", "type_name", help=f"One of: {', '.join(AccountType)}.")
 @click.option("--app", metavar="APP", help="Make it this application's account, APP.NAME.")
 @click.option("--password-stdin", is_flag=True, help="Read a lasting password from standard input.")

@@ -57,6 +57,17 @@ def clean_vouched_name(text: str) -> str:
     return text
 
 
+def clean_token_name(text: str) -> str:
+    """What a token's claim carries: often an address, or a person's name in any script."""
+    if not (0 < len(text) <= 200 and text.isprintable() and text == text.strip()) or "'" in text:
+        raise Invalid(
+            f"{shown(text)} cannot be a user's name. Use up to 200 printable characters, "
+            "with no ' and no space at either end.",
+            "username",
+        )
+    return text
+
+
 def suggest_username(email: str) -> str:
     plain = unicodedata.normalize("NFKD", email.partition("@")[0].partition("+")[0])
     return re.sub(r"[^a-z0-9_-]+", "-", plain.lower()).strip("-")[:40]

@@ -10,6 +10,7 @@ from portal.accounts import holdings, mails, passwords, queries, sessions
 from portal.accounts.names import (
     Profile,
     clean_email,
+    clean_token_name,
     clean_username_within,
     clean_vouched_name,
     email_key,
@@ -86,9 +87,10 @@ def insert_account(
 
 
 def insert_vouched_account(
-    actor: Actor, application: Application, name: str, email: str, profile: Profile
+    actor: Actor, application: Application, name: str, email: str | None, profile: Profile
 ) -> Account:
-    username = f"{application.name}.{clean_vouched_name(name)}"
+    clean = clean_token_name if application.auth_type is AuthType.TOKEN else clean_vouched_name
+    username = f"{application.name}.{clean(name)}"
     return insert_account(
         actor,
         username,
@@ -144,15 +146,16 @@ def add_account(
 ) -> tuple[Account, str | None]:
     """Without a password, a temporary one is mailed, and returned beside the account."""
     require_administrator(actor)
-    email = clean_email(email, from_staff=True)
+    needs_no_address = application is not None and application.auth_type is AuthType.TOKEN
+    address = None if needs_no_address and not email else clean_email(email, from_staff=True)
     if application and application.auth_type is not AuthType.DIRECT:
         if password is not None:
             raise Invalid(f"{application.name} vouches for its users, so they have no password.")
         _require_fit_type(application.id, account_type)
-        return insert_vouched_account(actor, application, username, email, profile), None
+        return insert_vouched_account(actor, application, username, address, profile), None
     username = clean_username_within(application, username)
     account = insert_account(
-        actor, username, email, account_type, profile, pi, application=application
+        actor, username, address, account_type, profile, pi, application=application
     )
     if password is None:
         return account, passwords.issue_temporary_password(account)
@@ -252,6 +255,11 @@ def delete_account(
     if (owned := holdings.owned_by(account)) and not heir and not remove_holdings:
         listed = "; ".join(f"{label}: {', '.join(names)}" for label, names in owned.items())
         raise Conflict(f"Say whether to hand these over or remove them. {listed}.", "heir")
+    drop_account(actor, account, heir)
+
+
+def drop_account(actor: Actor, account: Account, heir: Account | None = None) -> None:
+    """`delete_account`, for a caller that has the turn and has checked who may."""
     for each in holdings.all_holdings():
         each.release(actor, account, heir)
     _release_users(actor, account)

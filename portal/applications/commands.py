@@ -1,10 +1,12 @@
 import json
 from datetime import timedelta
+from typing import Any, BinaryIO
 
 import click
 
 from portal.accounts.queries import account_named, application_named
-from portal.applications import operations
+from portal.applications import keys, operations, token_users
+from portal.applications.issuers import Tokens
 from portal.models import COMMAND_LINE, Application, AuthType
 from portal.support.commands import in_portal, read_password
 from portal.support.errors import Invalid
@@ -33,13 +35,24 @@ def _as_json(application: Application, key: str, **more: str | None) -> str:
 @click.option(
     "--password-stdin", is_flag=True, help="Umbrella: that account's password. Else random."
 )
+@click.option("--iss", help="Token: the issuer that its tokens name.")
+@click.option("--algorithm", help="Token: by default RS256 for a public key, and else HS256.")
+@click.option("--key-file", type=click.File("rb"), help="Token: public key, certificate or secret.")
+@click.option("--username-claim", help="Token: the claim that names the user. By default, name.")
+@click.option("--audience", help="Token: the aud that its tokens must have.")
+@click.option("--origin", "origins", multiple=True, help="Token: where its browser viewer runs.")
 @in_portal
-def add(name: str, auth: AuthType, owner: str, auth_user: str | None, password_stdin: bool) -> str:
+def add(
+    name: str, auth: AuthType, owner: str, auth_user: str | None, password_stdin: bool, **token: Any
+) -> str:
     """Register an application, active at once. Prints its key as JSON."""
     if auth is AuthType.UMBRELLA and not auth_user:
         raise Invalid("An umbrella application needs --auth-user.")
     if auth is not AuthType.UMBRELLA and (auth_user or password_stdin):
         raise Invalid("Only an umbrella application takes --auth-user and --password-stdin.")
+    if auth is not AuthType.TOKEN and any(token.values()):
+        raise Invalid("Only a token application takes --iss, --key-file and the like.")
+    tokens = _tokens(**token) if auth is AuthType.TOKEN else None
     developer = account_named(COMMAND_LINE, owner)
     contact = {
         "first_name": developer.first_name or developer.username,
@@ -49,9 +62,31 @@ def add(name: str, auth: AuthType, owner: str, auth_user: str | None, password_s
     }
     given = read_password() if password_stdin else None
     application, key, password = operations.register(
-        COMMAND_LINE, developer, name, auth, contact, auth_user or "", given
+        COMMAND_LINE, developer, name, auth, contact, auth_user or "", given, tokens
     )
+    if application.issuer and application.issuer.weakness:
+        click.echo(f"The key is weak. {application.issuer.weakness}", err=True)
     return _as_json(application, key, password=None if given else password)
+
+
+def _tokens(iss: str | None, key_file: BinaryIO | None, **others: Any) -> Tokens:
+    if not iss or key_file is None:
+        raise Invalid("A token application needs --iss and --key-file.")
+    key = keys.key_in_file(key_file.read(2 * keys.MAX_BYTES + 4))
+    given = {name: value for name, value in others.items() if value}
+    return Tokens(iss, key, may_be_weak=True, **given)
+
+
+@app.command("set-admin")
+@click.argument("name")
+@click.argument("username")
+@click.option("--off", is_flag=True, help="Take the flag away.")
+@in_portal
+def set_admin(name: str, username: str, off: bool) -> str:
+    """Let a token application's user manage its users and samples."""
+    account = token_users.user_named(application_named(name), username)
+    token_users.set_admin(COMMAND_LINE, account, not off)
+    return f"{account.username} is {'not ' * off}an admin user."
 
 
 @app.command("rotate-key")

@@ -1,6 +1,8 @@
 from wtforms import RadioField, SelectChoice, SelectField
 
 from portal.accounts.forms import quota_field
+from portal.applications.issuers import Tokens
+from portal.applications.keys import ALGORITHMS
 from portal.applications.record import DETAILS
 from portal.models import AuthType
 from portal.web.forms import Line, PageForm, Paragraphs
@@ -15,7 +17,40 @@ for _name, _detail in DETAILS.items():
     setattr(DetailsForm, _name, Line(_detail.label, required=_detail.is_required))
 
 
-class RegisterForm(DetailsForm):
+class TokensForm(PageForm):
+    iss = Line("Issuer", "The iss claim of its tokens, exactly.")
+    algorithm = SelectField(
+        "Algorithm", choices=[SelectChoice(each, each) for each in ALGORITHMS], default="RS256"
+    )
+    key = Paragraphs(
+        "Verification key",
+        "For RS, the public key or the certificate. For HS, the shared secret.",
+        html={"rows": 6, "spellcheck": "false", "autocomplete": "off"},
+    )
+    username_claim = Line("Claim that names the user", default="name")
+    audience = Line("Audience (optional)", "With one, each token must have it as its aud.")
+    origins = Paragraphs(
+        "Origins of its browser viewer (optional)",
+        "One on each line, such as https://viewer.example.org. A * stands for any.",
+        html={"rows": 2},
+    )
+
+    def tokens(self) -> Tokens:
+        return Tokens(
+            self.iss.text,
+            self.key.text.strip(),
+            self.algorithm.data,
+            self.username_claim.text,
+            self.audience.text,
+            self.origins.text.replace(",", " ").split(),
+        )
+
+
+class UserForm(PageForm):
+    username = Line("Username", "Exactly as its tokens carry it.", required=True)
+
+
+class RegisterForm(DetailsForm, TokensForm):
     name = Line("Name", "Letters, digits and _. It can never be changed.", required=True)
     auth_type = RadioField(
         "How does it sign in?",

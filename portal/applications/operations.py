@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from datetime import timedelta
+from itertools import count
 from typing import NamedTuple
 
 from sqlalchemy import delete, func, or_, select, update
@@ -12,7 +13,8 @@ from portal.accounts import operations as accounts
 from portal.accounts import passwords
 from portal.accounts.names import clean_username_within
 from portal.accounts.queries import administrators
-from portal.applications import mails, queries
+from portal.applications import issuers, mails, queries
+from portal.applications.issuers import Tokens
 from portal.applications.record import DETAILS, clean_details, clean_name
 from portal.audit import Event
 from portal.extensions import db
@@ -24,12 +26,13 @@ from portal.models import (
     Application,
     ApplicationKey,
     AuthType,
+    Issuer,
     require_administrator,
 )
 from portal.support.crypto import hash_token
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed
-from portal.support.text import clean_paragraphs, fold
+from portal.support.text import clean_line, clean_paragraphs, fold
 from portal.support.times import iso, now
 
 MAX_APPLICATIONS_OF_PUBLIC_ACCOUNT = 10
@@ -57,37 +60,80 @@ def register(
     details: Mapping[str, str],
     auth_user: str = "",
     password: str | None = None,
+    tokens: Tokens | None = None,
 ) -> Registration:
     """An umbrella application gets its auth user too, by default with a random password."""
     if actor is not owner:
         require_administrator(actor)
     name = clean_name(name)
-    if db.session.scalar(select(Application.id).where(Application.name_key == fold(name))):
+    if _is_taken(name):
         raise Conflict("An application has this name, or once had it. Choose another.", "name")
     _require_room_for_another(actor, owner)
     application = Application(
         name=name,
-        name_key=fold(name),
         auth_type=auth_type,
         owner_id=owner.id,
+        issuer=_new_issuer(tokens or Tokens("")) if auth_type is AuthType.TOKEN else None,
         # One that vouches for other people needs an administrator's word.
         is_approved=auth_type is AuthType.DIRECT or actor.is_administrator,
         **clean_details(details, from_staff=actor.is_administrator),
     )
-    db.session.add(application)
-    db.session.flush()
-    audit.record(actor, Event.APPLICATION_REGISTERED, application, after=_facts(application))
+    _insert(actor, application)
     if auth_type is AuthType.UMBRELLA:
         password = _add_auth_user(actor, application, auth_user, password)
     if not application.is_approved:
-        for administrator in administrators():
-            mails.approval_waits(administrator, application)
+        _ask_for_approval(application)
     return Registration(application, _issue_key(application), password)
+
+
+def insert_ownerless(
+    actor: Actor, tokens: Tokens, description: str, added_by: Application | None = None
+) -> Application:
+    """An active token application, named after its issuer, which administrators look after.
+
+    The caller has the turn, and has checked who may.
+    """
+    issuer = _new_issuer(tokens)
+    issuer.added_by_id = added_by.id if added_by else None
+    stem = issuers.name_for(issuer.iss)
+    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+    application = Application(
+        name=next(name for name in names if not _is_taken(name)),
+        auth_type=AuthType.TOKEN,
+        issuer=issuer,
+        is_approved=True,
+        **dict.fromkeys(DETAILS, "") | {"long_name": clean_line(description, "description", 255)},
+    )
+    _insert(actor, application)
+    return application
+
+
+def _is_taken(name: str) -> bool:
+    return bool(db.session.scalar(select(Application.id).where(Application.name_key == fold(name))))
+
+
+def _new_issuer(tokens: Tokens) -> Issuer:
+    issuer = Issuer()
+    issuers.describe(issuer, tokens)
+    return issuer
+
+
+def _insert(actor: Actor, application: Application) -> None:
+    application.name_key = fold(application.name)
+    db.session.add(application)
+    db.session.flush()
+    audit.record(actor, Event.APPLICATION_REGISTERED, application, after=_facts(application))
+
+
+def _ask_for_approval(application: Application) -> None:
+    for administrator in administrators():
+        mails.approval_waits(administrator, application)
 
 
 def _require_room_for_another(actor: Actor, owner: Account) -> None:
     if not owner.is_for_people:
         raise Invalid("An application's owner is an account that a person signs in with.")
+    # Deleted ones count, as each has used up a name.
     owned = select(func.count()).select_from(Application).where(Application.owner_id == owner.id)
     if actor.is_public and (db.session.scalar(owned) or 0) >= MAX_APPLICATIONS_OF_PUBLIC_ACCOUNT:
         raise Conflict(
@@ -127,6 +173,20 @@ def edit(actor: Actor, application: Application, details: Mapping[str, str]) -> 
     for name, value in clean_details(details, from_staff=actor.is_administrator).items():
         setattr(application, name, value)
     _record_edit(actor, application, before)
+
+
+@exclusive
+def edit_tokens(actor: Actor, application: Application, tokens: Tokens) -> bool:
+    """A developer's new issuer waits for approval, as the first one did."""
+    require_manager(actor, application)
+    if application.issuer is None:
+        raise Invalid("Only a token application has an issuer and a verification key.")
+    before, old_iss = _facts(application), application.issuer.iss
+    issuers.describe(application.issuer, tokens)
+    if application.issuer.iss != old_iss and application.is_approved and not actor.is_administrator:
+        application.is_approved = False
+        _ask_for_approval(application)
+    return _record_edit(actor, application, before)
 
 
 @exclusive
@@ -193,12 +253,20 @@ def release(actor: Actor, owner: Account, heir: Account | None) -> None:
             application.owner_id = heir.id
             _record_edit(actor, application, before)
         else:
-            _delete(actor, application)
+            drop_application(actor, application)
 
 
-def _delete(actor: Actor, application: Application) -> None:
+@exclusive
+def delete_application(actor: Actor, application: Application) -> None:
+    """With its users. The samples that it registered stay."""
+    require_manager(actor, application)
+    drop_application(actor, application)
+
+
+def drop_application(actor: Actor, application: Application) -> None:
+    """`delete_application`, for a caller that has the turn and has checked who may."""
     audit.record(actor, Event.APPLICATION_DELETED, application, before=_facts(application))
-    application.is_deleted, application.auth_user_id = True, None
+    application.is_deleted, application.auth_user_id, application.issuer = True, None, None
     for name in DETAILS:
         setattr(application, name, "")
     db.session.execute(
@@ -218,6 +286,7 @@ def _facts(application: Application) -> dict[str, object]:
         "off_by_developer": application.is_paused,
         "off_by_administrator": application.is_blocked,
         **{name: getattr(application, name) for name in DETAILS},
+        **(issuers.facts(application.issuer) if application.issuer else {}),
     }
 
 

@@ -5,7 +5,7 @@ from sqlalchemy import Select, func, select
 from sqlalchemy.orm import joinedload
 
 from portal.extensions import db
-from portal.models import Account, Actor, Application, ApplicationKey
+from portal.models import Account, Actor, Application, ApplicationKey, Issuer
 from portal.support.database import containing
 from portal.support.errors import NotFound
 from portal.support.times import now
@@ -16,7 +16,9 @@ IS_WAITING = ~Application.is_approved & ~Application.is_blocked & ~Application.i
 def applications(search: str = "") -> Select[Application]:
     """Those that wait for approval come first."""
     query = (
-        select(Application).where(~Application.is_deleted).options(joinedload(Application.owner))
+        select(Application)
+        .where(~Application.is_deleted)
+        .options(joinedload(Application.owner), joinedload(Application.issuer))
     )
     if search:
         query = query.where(containing(search, Application.name, Application.long_name))
@@ -64,3 +66,16 @@ def old_keys_end_at(application: Application) -> Sequence[datetime | None]:
 
 def count_waiting() -> int:
     return db.session.scalar(select(func.count()).select_from(Application).where(IS_WAITING)) or 0
+
+
+def token_applications() -> Select[Application]:
+    return select(Application).join(Application.issuer).order_by(Application.name_key)
+
+
+def with_weak_keys() -> Sequence[Application]:
+    return db.session.scalars(token_applications().where(Issuer.weakness != "")).all()
+
+
+def count_users(application: Application) -> int:
+    users = users_of(application).order_by(None).subquery()
+    return db.session.scalar(select(func.count()).select_from(users)) or 0

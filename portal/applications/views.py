@@ -13,6 +13,7 @@ from portal.models import Application, AuthType
 from portal.quotas import disk
 from portal.support.links import link_to
 from portal.support.paging import paginate
+from portal.support.text import counted
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
 from portal.web.pages import done, page, page_number, search_text
@@ -36,8 +37,16 @@ def register() -> Response:
         with form.refusals():
             auth_type = AuthType(form.auth_type.data)
             registration = operations.register(
-                me(), me(), form.name.text, auth_type, form.details(), form.auth_user.text
+                me(),
+                me(),
+                form.name.text,
+                auth_type,
+                form.details(),
+                form.auth_user.text,
+                tokens=form.tokens(),
             )
+            if auth_type is AuthType.TOKEN:
+                return done("Registered.", ".show", application_id=registration.application.id)
             return _secrets_page(*registration)
     return page("applications/form.html", form=form, title="Register an application")
 
@@ -107,6 +116,22 @@ def password(application_id: int) -> Response:
     intro = "The old password stops working at once."
     title = f"Replace the password of {application.name}?"
     return page("form.html", form=form, title=title, intro=intro, button="Replace the password")
+
+
+@blueprint.route("/<id:application_id>/delete", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def delete(application_id: int) -> Response:
+    application, form = queries.managed(me(), application_id), PageForm()
+    if form.submitted():
+        with form.refusals():
+            operations.delete_application(me(), application)
+            return done("The application is deleted.", ".index")
+    users = counted(queries.count_users(application), "user")
+    intro = f"Its {users} go with it, with their jobs and rights. Its name is never used again."
+    title = f"Delete {application.name}?"
+    return page(
+        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+    )
 
 
 @blueprint.post("/<id:application_id>/<any(off, on):position>")

@@ -29,6 +29,7 @@ class Event(StrEnum):
     RESOURCE_CREATED = "resource.created"
     RESOURCE_EDITED = "resource.edited"
     RESOURCE_DELETED = "resource.deleted"
+    SAMPLE_READ = "sample.read"
     RIGHT_EDITED = "right.edited"
     GRANTED = "grant.added"
     GRANT_EDITED = "grant.edited"

@@ -1,31 +1,12 @@
-from collections.abc import Iterator
-from urllib.parse import quote
-
 from werkzeug import Response
 
 from portal.jobs.folders import Result
-
-CHUNK = 256 * 1024
+from portal.web.downloads import as_attachment, send_bytes
 
 
 def download(result: Result) -> Response:
     """The bytes that the file had when it was listed. Never a type that a browser would run."""
-    file = result.open()
-
-    def chunks() -> Iterator[bytes]:
-        left = result.size
-        while left and (chunk := file.read(min(left, CHUNK))):
-            left -= len(chunk)
-            yield chunk
-
-    response = Response(chunks(), content_type="application/octet-stream")
-    response.content_length = result.size
-    names = {"filename": result.name.encode("ascii", "replace").decode()}
-    if not result.name.isascii():
-        names["filename*"] = f"UTF-8''{quote(result.name, safe='')}"
-    response.headers.set("Content-Disposition", "attachment", **names)
-    response.call_on_close(file.close)
-    return response
+    return as_attachment(send_bytes(result.open(), size=result.size), result.name)
 
 
 def tail(result: Result, most: int) -> str:

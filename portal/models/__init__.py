@@ -3,7 +3,7 @@
 from portal.models.account import Account, AccountType, BrowserSession, MemberRequest
 from portal.models.actor import COMMAND_LINE, SCHEDULER, Actor, Operator, require_administrator
 from portal.models.allocation import Allocation
-from portal.models.application import Application, ApplicationKey, AuthType, DailyUse
+from portal.models.application import Application, ApplicationKey, AuthType, DailyUse, Issuer
 from portal.models.audit import AuditEntry
 from portal.models.form import Form
 from portal.models.grant import Grant, Kind, Resource, Right
@@ -11,6 +11,7 @@ from portal.models.group import Group, Membership
 from portal.models.identity import Identity, Namespace
 from portal.models.job import Job, JobState, JobTally
 from portal.models.principal import Principal
+from portal.models.sample import Sample, SampleOpening
 from portal.models.setting import StoredSetting
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Grant",
     "Group",
     "Identity",
+    "Issuer",
     "Job",
     "JobState",
     "JobTally",
@@ -41,6 +43,8 @@ __all__ = [
     "Principal",
     "Resource",
     "Right",
+    "Sample",
+    "SampleOpening",
     "StoredSetting",
     "require_administrator",
 ]

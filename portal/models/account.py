@@ -58,6 +58,8 @@ class Account(Model):
     )
     # Its application says who this is. Its name is compared exactly, and it never has a password.
     is_vouched: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # It may manage its token application's users and samples.
+    is_application_admin: Mapped[bool] = mapped_column(default=False, server_default=false())
     # None for the quota of its type.
     quota_bytes: Mapped[int | None] = mapped_column(BigInteger)
     unconfirmed_email: Mapped[str | None] = mapped_column(ExactText(254))
@@ -105,6 +107,10 @@ class Account(Model):
     def is_for_people(self) -> bool:
         """Whether a person signs in with it. An umbrella application's accounts are its own."""
         return self.application is None or self.application.auth_type is AuthType.DIRECT
+
+    @property
+    def name_in_application(self) -> str:
+        return self.username.partition(".")[2]
 
     @property
     def must_change_password(self) -> bool:

@@ -13,6 +13,7 @@ class Operator:
     username: str
     id: None = None
     is_public = False
+    is_staff = True
     is_administrator = True
 
 

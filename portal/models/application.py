@@ -9,7 +9,7 @@ from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.extensions import Model
-from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, one_of
+from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, JsonText, LongText, one_of
 from portal.support.times import now
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class AuthType(StrEnum):
     UMBRELLA = "UMBRELLA"
     DIRECT = "DIRECT"
+    TOKEN = "TOKEN"
 
 
 class Application(Model):
@@ -62,6 +63,11 @@ class Application(Model):
 
     owner: Mapped[Account | None] = relationship(foreign_keys=owner_id, viewonly=True)
     auth_user: Mapped[Account | None] = relationship(foreign_keys=auth_user_id, viewonly=True)
+    issuer: Mapped[Issuer | None] = relationship(
+        foreign_keys="Issuer.application_id",
+        back_populates="application",
+        cascade="all, delete-orphan",
+    )
 
     @hybrid_property
     def is_active(self) -> bool:
@@ -71,6 +77,31 @@ class Application(Model):
     @classmethod
     def _is_active(cls) -> ColumnElement[bool]:
         return and_(cls.is_approved, ~cls.is_paused, ~cls.is_blocked, ~cls.is_deleted)
+
+
+class Issuer(Model):
+    """How the tokens of a token application are verified."""
+
+    __tablename__ = "issuers"
+
+    application_id: Mapped[int] = mapped_column(
+        ForeignKey("applications.id", ondelete="CASCADE"), primary_key=True, autoincrement=False
+    )
+    iss: Mapped[str] = mapped_column(ExactText(255), unique=True)
+    algorithm: Mapped[str] = mapped_column(ExactText(10))
+    # A public key as PEM, or a shared secret, encrypted.
+    key: Mapped[str] = mapped_column(LongText)
+    # Why the key is weak. Empty if it is not.
+    weakness: Mapped[str] = mapped_column(ExactText(255))
+    username_claim: Mapped[str] = mapped_column(ExactText(255))
+    audience: Mapped[str] = mapped_column(ExactText(255))
+    origins: Mapped[list[str]] = mapped_column(JsonText)
+    # The application whose admin user added this one.
+    added_by_id: Mapped[int | None] = mapped_column(ForeignKey("applications.id"))
+
+    application: Mapped[Application] = relationship(
+        foreign_keys=application_id, back_populates="issuer"
+    )
 
 
 class ApplicationKey(Model):

@@ -10,6 +10,7 @@ from sqlalchemy import (
     UniqueConstraint,
     and_,
     or_,
+    true,
 )
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
@@ -49,6 +50,8 @@ class Resource(Model):
     key: Mapped[str] = mapped_column(ExactText(255))
     title: Mapped[str] = mapped_column(ExactText(255))
     created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+    # While it is not, its grants stay and give nothing.
+    is_active: Mapped[bool] = mapped_column(default=True, server_default=true())
 
 
 class Grant(Model):

@@ -7,15 +7,16 @@ from datetime import timedelta
 from enum import StrEnum
 from typing import NamedTuple
 
-from redis import RedisError
 from sqlalchemy import func, select
 
 from portal.accounts.queries import administrators
+from portal.applications.keys import verification_key
 from portal.config import PARSERS, is_loopback, settings
 from portal.extensions import db
 from portal.jobs.tools import read_tools
-from portal.models import Account, Grant, Identity, Principal
+from portal.models import Account, Grant, Identity, Issuer, Principal, Sample
 from portal.support import crypto, mail
+from portal.support.errors import Unavailable
 from portal.support.mail import QueuedMail
 from portal.support.queue import task_queue
 from portal.support.text import counted, size_in_words
@@ -36,7 +37,7 @@ class Finding(NamedTuple):
 
 
 def findings() -> Iterator[Finding]:
-    for check in (_settings, _database, _secret_key, _ids, _mail, _queue, _tools):
+    for check in (_settings, _database, _secret_key, _ids, _mail, _queue, _tools, _samples):
         yield from check()
 
 
@@ -117,6 +118,8 @@ def _mail() -> Iterator[Finding]:
 
 
 def _queue() -> Iterator[Finding]:
+    from redis import RedisError
+
     try:
         task_queue().huey.pending_count()
     except RedisError as error:
@@ -140,3 +143,18 @@ def _tools() -> Iterator[Finding]:
     if free < floor:
         left = size_in_words(free)
         yield Finding(Verdict.NOTE, f"With {left} of disk free, only members can store anything.")
+
+
+def _samples() -> Iterator[Finding]:
+    for issuer in db.session.scalars(select(Issuer).order_by(Issuer.iss)):
+        name = issuer.application.name
+        if issuer.weakness:
+            advice = "Replace it on the application's page."
+            yield Finding(Verdict.PROBLEM, f"{name} has a weak key. {issuer.weakness} {advice}")
+        try:
+            verification_key(issuer)
+        except Unavailable as refusal:
+            yield Finding(Verdict.PROBLEM, refusal.message)
+    folder = settings().bam_path
+    if db.session.scalar(select(Sample.id).limit(1)) and not folder.is_dir():
+        yield Finding(Verdict.PROBLEM, f"There are samples, but no folder {folder}. Set BAM_PATH.")

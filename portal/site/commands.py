@@ -63,7 +63,7 @@ def worker(until_stdin_closes: bool) -> None:
 @click.command()
 @in_portal
 def demo() -> str:
-    """Fill an empty instance with example people, groups, forms and tools."""
+    """Fill an empty instance with example people, groups, forms, data and tools."""
     password = examples.fill_with_examples()
     people = [f"  {name:6}{kind.label.lower()}" for name, (kind, _) in examples.PEOPLE.items()]
     return "\n".join(["Sign in as one of these people:", *people, f"Password: {password}"])
@@ -72,7 +72,7 @@ def demo() -> str:
 @click.command()
 @in_portal
 def check() -> None:
-    """Say what is wrong with the settings, database, mail, queue and tools, and how to mend it."""
+    """Say what is wrong with the settings, database, mail, tools and keys, and how to mend it."""
     problems = 0
     for verdict, text in checks.findings():
         click.echo(f"{verdict:8}{text}")

@@ -1,4 +1,4 @@
-"""Made-up people, groups and forms to click through."""
+"""Made-up people, groups, forms and data to click through."""
 
 import shutil
 import tomllib
@@ -7,17 +7,22 @@ from flask import current_app
 from sqlalchemy import select
 
 from portal.access import operations as access
+from portal.access.principals import group_named
 from portal.access.queries import kind_named, right_named
 from portal.accounts import hashing
 from portal.accounts import operations as accounts
 from portal.accounts.names import Profile
-from portal.config import bundled
+from portal.config import bundled, settings
 from portal.extensions import db
 from portal.groups import operations as groups
 from portal.jobs.tools import tools_folder
 from portal.models import COMMAND_LINE, Account, AccountType, MemberRequest, Resource
 from portal.models.identity import EVERYONE
 from portal.odk import operations as odk
+from portal.samples import operations as samples
+from portal.samples.operations import Details
+from portal.samples.queries import read_right
+from portal.site import demo_data
 from portal.support.database import exclusive
 from portal.support.errors import Conflict
 
@@ -52,6 +57,7 @@ def fill_with_examples() -> str:
     }
     accounts.set_standing(COMMAND_LINE, people["omar"], people["omar"].type, people["mei"])
     _grant_examples(people)
+    _add_sample(people)
     _offer_installed_tools()
     db.session.add(
         MemberRequest(
@@ -89,6 +95,13 @@ def _grant_examples(people: dict[str, Account]) -> None:
     ):
         rights = [right_named(kind_named("form"), key) for key in keys]
         access.grant_missing(people["ada"], [forms[form_id].resource], rights, holder)
+
+
+def _add_sample(people: dict[str, Account]) -> None:
+    details = Details("portal-demo/example.bam", "Demo", description="Made-up reads on chr1.")
+    demo_data.write_bam(settings().bam_path / details.filename)
+    sample = samples.add_sample(people["carl"], "example", details)
+    access.grant(people["carl"], sample.resource, read_right(), group_named("field-team"))
 
 
 def _offer_installed_tools() -> None:

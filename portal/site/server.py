@@ -17,7 +17,8 @@ from granian.constants import Interfaces
 from granian.log import LogLevels
 
 from portal import create_app
-from portal.config import ConfigurationError
+from portal.config import ConfigurationError, load_settings
+from portal.support import queue
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,9 @@ def load_app() -> Flask:
     # Left behind, it would hold the port and take jobs that no worker runs.
     if parent := multiprocessing.parent_process():
         _end_after(parent.join)
-    return create_app()
+    settings = load_settings()
+    queue.load_lean(with_redis=bool(settings.redis_url))
+    return create_app(settings)
 
 
 def run_web_server(target: str, host: str, port: int, workers: int) -> None:

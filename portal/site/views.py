@@ -3,7 +3,7 @@ from sqlalchemy import func, select, text
 from werkzeug import Response
 
 from portal.accounts import queries as account_queries
-from portal.applications.queries import count_waiting
+from portal.applications.queries import count_waiting, with_weak_keys
 from portal.extensions import db
 from portal.models import MemberRequest
 from portal.support.mail import QueuedMail
@@ -39,6 +39,7 @@ def admin() -> Response:
         dormant_days=account_queries.DORMANT_AFTER.days,
         requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
         applications=count_waiting(),
+        weak_keys=with_weak_keys(),
         stuck_mail=db.session.scalar(stuck),
     )
 

@@ -4,16 +4,15 @@ The queue only delivers. What is to be done stands in the database and a schedul
 it, so a lost message costs a few seconds. Every task is safe to run twice.
 """
 
+import importlib
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from flask import Flask, current_app
-from huey import RedisHuey, SqliteHuey
-from huey.consumer import Consumer, Scheduler
-from redis import ConnectionPool
 
 from portal.extensions import db
 from portal.support.crypto import fingerprint
@@ -49,7 +48,11 @@ class TaskQueue:
         with app.app_context():
             # Two installations may share one Redis.
             name = f"portal{fingerprint('queue')[:12]}"
+        from huey import RedisHuey, SqliteHuey
+
         if settings.redis_url:
+            from redis import ConnectionPool
+
             pool = ConnectionPool.from_url(
                 settings.redis_url, socket_connect_timeout=1, socket_timeout=3
             )
@@ -88,17 +91,29 @@ class TaskQueue:
 
     def consume(self, threads: int) -> None:
         """Run tasks and the scheduler until a signal ends the process."""
-        _Consumer(
+        from huey.consumer import Consumer, Scheduler
+
+        class QuickScheduler(Scheduler):  # type: ignore[misc]
+            periodic_task_seconds = 1  # huey's own looks once a minute
+
+        class QuickConsumer(Consumer):  # type: ignore[misc]
+            scheduler_class = QuickScheduler
+
+        QuickConsumer(
             self.huey, workers=threads, max_delay=0.25, graceful_signal="TERM", shutdown_timeout=5
         ).run()
 
 
-class _Scheduler(Scheduler):  # type: ignore[misc]
-    periodic_task_seconds = 1  # huey's own looks once a minute
-
-
-class _Consumer(Consumer):  # type: ignore[misc]
-    scheduler_class = _Scheduler
+def load_lean(with_redis: bool) -> None:
+    """For a process that runs one portal. huey would load every driver that it can find: 17 MB."""
+    unused = {"psycopg", *(() if with_redis else ["redis"])} - sys.modules.keys()
+    # With None in its place, a module fails to import, as if it were not installed.
+    sys.modules.update(dict.fromkeys(unused))  # type: ignore[arg-type]
+    try:
+        importlib.import_module("huey")
+    finally:
+        for name in unused:
+            del sys.modules[name]
 
 
 def _every(seconds: int) -> Callable[[object], bool]:

@@ -25,6 +25,11 @@ def counted(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 
 
+def figure(number: float) -> str:
+    """To three digits, or all that are before the point."""
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+
+
 def size_in_words(size: float) -> str:
     """A megabyte is 2**20 bytes, here and in the settings."""
     for unit, power in (("GB", 30), ("MB", 20), ("kB", 10)):

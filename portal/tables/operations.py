@@ -8,6 +8,7 @@ from portal.extensions import db
 from portal.groups import tables as memberships
 from portal.models import Actor, require_administrator
 from portal.odk import tables as forms
+from portal.samples import tables as samples
 from portal.support.database import after_commit, exclusive, refresh_statistics
 from portal.support.errors import NotFound, Refusal, TooLarge
 from portal.support.tables.reader import Row, read_table
@@ -35,6 +36,7 @@ LAYOUTS = {
         "users": users,
         "memberships": memberships,
         "forms": forms,
+        "samples": samples,
         "grants": grants,
     }.items()
 }

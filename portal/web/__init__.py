@@ -38,7 +38,7 @@ def init_app(app: Flask) -> None:
     errors.init_app(app)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(
-        instant=times.readable, counted=text.counted, size=text.size_in_words
+        instant=times.readable, counted=text.counted, size=text.size_in_words, figure=text.figure
     )
     app.jinja_env.globals.update(
         csrf_token=pages.csrf_token,

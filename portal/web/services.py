@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Address, IPv6Network, ip_address
+from typing import Any
 from wsgiref.types import WSGIEnvironment
 from xml.etree.ElementTree import Element, indent, tostring
 
@@ -11,13 +12,14 @@ from flask import request
 from werkzeug import Response
 
 from portal.config import Settings, settings
-from portal.support.errors import Invalid, NotAllowed, Refusal
+from portal.support.errors import Invalid, NotAllowed, Refusal, TooLarge
 from portal.web.front_door import UNKNOWN_ORIGIN
 from portal.web.gates import Gate
 
 JSON = "application/json"
 XML = "text/xml; charset=utf-8"
 TEXT = "text/plain; charset=utf-8"
+MAX_JSON_BYTES = 2 * 1024 * 1024
 
 
 def require_service_network(environ: WSGIEnvironment, config: Settings) -> None:
@@ -51,6 +53,29 @@ def wants_json() -> bool:
     if "json" not in request.environ.get("HTTP_ACCEPT", ""):
         return False
     return request.accept_mimetypes.best_match(("text/xml", "application/xml", JSON)) == JSON
+
+
+def json_body() -> dict[str, Any]:
+    """The request's JSON object, whatever content type the client gave it."""
+    too_large = TooLarge(f"The body can have {MAX_JSON_BYTES >> 20} MB at most.")
+    if (request.content_length or 0) > MAX_JSON_BYTES:
+        raise too_large
+    body = bytearray()
+    while chunk := request.stream.read(64 * 1024):
+        body += chunk
+        if len(body) > MAX_JSON_BYTES:
+            raise too_large
+    try:
+        document = json.loads(body)
+    except RecursionError:
+        raise Invalid("The body is nested too deeply.") from None
+    except json.JSONDecodeError as error:
+        raise Invalid(f"The body is not JSON: {error}.") from None
+    except ValueError:
+        raise Invalid("The body is not JSON: it is not UTF-8, or has an endless number.") from None
+    if not isinstance(document, dict):
+        raise Invalid("The body must be a JSON object.")
+    return document
 
 
 def json_reply(facts: object, status: int = 200) -> Response:

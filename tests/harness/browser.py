@@ -65,8 +65,12 @@ class Page:
     def press(self, label, /, **fields):
         button = next((b for b in self.html.find_all("button") if words(b) == label), None)
         assert button, f"no button {label!r} in: {self.text}"
-        form = button.find_parent("form")
+        form = (
+            self.html.find(id=button["form"]) if button.get("form") else button.find_parent("form")
+        )
         data = MultiDict(_values(form))
+        if button.get("name"):
+            data.add(button["name"], button.get("value", ""))
         for name, value in fields.items():
             assert form.find(attrs={"name": name}), f"no field {name}"
             if isinstance(value, bytes):

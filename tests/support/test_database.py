@@ -25,6 +25,11 @@ def test_migrations_match_the_models(portal):
         assert compare_metadata(context, db.metadata) == []
 
 
+def is_of_the_first_version(row):
+    """Later kinds and their rights come with their migrations."""
+    return row.get("kind", row["key"] if row.keys() == {"key"} else "form") == "form"
+
+
 def test_accounts_groups_and_rights_of_the_first_version_open_whole(portal, tmp_path):
     portal.add_form()
     portal.load("memberships", "group,username\nteam,mei")
@@ -47,7 +52,7 @@ def test_accounts_groups_and_rights_of_the_first_version_open_whole(portal, tmp_
                 for table in (t for t in tables if t.name != "locks"):
                     names = first.tables[table.name].c.keys()
                     then = sa_table(table.name, *(column(n, table.c[n].type) for n in names))
-                    for row in rows[table.name]:
+                    for row in filter(is_of_the_first_version, rows[table.name]):
                         connection.execute(then.insert(), {name: row[name] for name in names})
             db.engine.dispose()
         upgraded = Portal(tmp_path, url)

@@ -10,12 +10,15 @@ from portal.config import load_settings
 from tests.harness.browser import PASSWORD
 from tests.harness.jobs import ECHO, administrator, declare, run_jobs
 from tests.harness.portal import CAST
+from tests.harness.samples import add_sample
 
 CALLERS = ["anonymous", "temporary", "disabled", "wren", "mei", "carl", "ada"]
 SETTLED = {"wren", "mei", "carl", "ada"}
 # Written out here, apart from the source, so that opening a route up takes two changes.
 ADMITTED = [
     (r"/(static|bootstrap)/.*|/healthz|/realm|/challenge", set(CALLERS)),
+    (r"/bam-server/|/htsget/reads/service-info", set(CALLERS)),
+    (r"/(bam-server|htsget)/.+", set()),
     # A session is worth nothing here. They go by address, or by the Authorization header.
     (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|cipresrest/.*)", set()),
     (
@@ -23,8 +26,8 @@ ADMITTED = [
         SETTLED | {"anonymous", "disabled"},
     ),
     (r"/logout|/account/password", SETTLED | {"temporary"}),
-    (r"/(account|groups|forms|jobs|applications)(/.*)?", SETTLED),
-    (r"/pis(/.*)?", {"carl", "ada"}),
+    (r"/(account|groups|forms|jobs|applications|samples)(/.*)?", SETTLED),
+    (r"/(pis|curate)(/.*)?", {"carl", "ada"}),
     (r"/admin(/.*)?", {"ada"}),
 ]
 OUTSIDE = "192.0.2.1"
@@ -43,8 +46,12 @@ def routes(portal, caller):
     portal.command("app", "add", "lab", "--auth", "direct", "--owner", owner)
     administrator(portal).submit("ECHO", user=owner)
     run_jobs(portal)
+    add_sample(portal)
+    portal.command("grant", "sample", "s1", "read", "--user", owner)
     rows = portal.rows()
     values = {
+        "sample": "s1",
+        "sample_id": rows["samples"][0]["id"],
         "application_id": rows["applications"][0]["id"],
         "application_name": "lab",
         "handle": rows["jobs"][0]["handle"],
@@ -145,7 +152,7 @@ ODD_TEXTS = [
 PARAMETERS = (
     "application q page type state sort who about event from to id token next formId formID "
 )
-PARAMETERS += "odkId userId realm right groups md5 postfix"
+PARAMETERS += "odkId userId realm right groups md5 postfix region range username"
 
 
 @pytest.mark.parametrize("caller", ["ada"])

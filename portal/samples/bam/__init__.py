@@ -1,0 +1,1 @@
+"""Reads BAM files. It knows nothing of samples, rights or HTTP."""

@@ -1,0 +1,118 @@
+"""Looks a region up in a BAI or CSI index. pysam keeps an index's offsets to itself."""
+
+import gzip
+import os
+import struct
+import zlib
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from portal.samples.bam.bgzf import Damaged
+
+_COUNT = struct.Struct("<I")
+_CHUNK = struct.Struct("<QQ")
+# A bin's number, in CSI the least offset of a read that reaches into it, and its number of chunks.
+_BAI_BIN, _CSI_BIN = struct.Struct("<II"), struct.Struct("<IQI")
+
+
+class Chunk(NamedTuple):
+    """Two virtual offsets, both at the edge of a record."""
+
+    start: int
+    end: int
+
+
+class _Layout(NamedTuple):
+    is_csi: bool
+    shift: int
+    depth: int
+    # Where each reference's part begins, and where the last one's ends.
+    places: list[int]
+
+
+class Index:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with _reading():
+            status = path.stat()
+            self._layout = _layout_of(path, status.st_mtime_ns, status.st_size)
+
+    @property
+    def references(self) -> int:
+        return len(self._layout.places) - 1
+
+    def chunks(self, reference: int, start: int, end: int) -> list[Chunk]:
+        """Sorted by start. They hold every read that overlaps, and others too."""
+        if reference >= self.references:
+            return []
+        with _reading():
+            return self._look_up(self._part(reference), start, end)
+
+    def _part(self, reference: int) -> bytes:
+        first, last = self._layout.places[reference : reference + 2]
+        return _read(self._path, first, last - first)
+
+    def _look_up(self, part: bytes, start: int, end: int) -> list[Chunk]:
+        is_csi, shift, depth, _ = self._layout
+        end = min(end, 1 << (shift + 3 * depth))
+        if start >= end:
+            return []
+        # On each level, the bins that overlap have a run of numbers.
+        edges = []
+        for level in range(depth + 1):
+            first, width = (8**level - 1) // 7, shift + 3 * (depth - level)
+            edges += [first + (start >> width), first + ((end - 1) >> width) + 1]
+        with_start, layout = set(edges[::2]), _CSI_BIN if is_csi else _BAI_BIN
+        found: list[tuple[int, int]] = []
+        least, at = 0, _COUNT.size
+        for _ in range(_COUNT.unpack_from(part)[0]):
+            fields = layout.unpack_from(part, at)
+            listed, at = at + layout.size, at + layout.size + fields[-1] * _CHUNK.size
+            if bisect_right(edges, fields[0]) % 2:
+                found += _CHUNK.iter_unpack(part[listed:at])
+                if is_csi and fields[0] in with_start:
+                    least = max(least, fields[1])
+        if not is_csi and (windows := _COUNT.unpack_from(part, at)[0]):
+            [least] = struct.unpack_from("<Q", part, at + 4 + 8 * min(start >> shift, windows - 1))
+        return sorted(Chunk(max(first, least), last) for first, last in found if last > least)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (struct.error, zlib.error, EOFError, OSError, ValueError):
+        raise Damaged("its index is damaged") from None
+
+
+def _read(path: Path, at: int = 0, size: int = -1) -> bytes:
+    with path.open("rb") as stored:
+        is_packed = os.pread(stored.fileno(), 2, 0) == b"\x1f\x8b"
+        file = gzip.GzipFile(fileobj=stored) if is_packed else stored
+        file.seek(at)
+        return file.read(size)
+
+
+@lru_cache(maxsize=64)
+def _layout_of(path: Path, *_version: int) -> _Layout:
+    data = _read(path)
+    is_csi, shift, depth, at = data[:4] == b"CSI\1", 14, 5, 4
+    if is_csi:
+        shift, depth, skipped = struct.unpack_from("<III", data, 4)
+        at = 16 + skipped
+    if not (is_csi or data[:4] == b"BAI\1") or shift + 3 * depth > 63:
+        raise ValueError
+    head, count = (_CSI_BIN if is_csi else _BAI_BIN).size, _COUNT.unpack_from
+    places = [at + 4]
+    for _ in range(count(data, at)[0]):
+        at = places[-1] + 4
+        for _ in range(count(data, places[-1])[0]):
+            at += head + count(data, at + head - 4)[0] * _CHUNK.size
+        places.append(at if is_csi else at + 4 + 8 * count(data, at)[0])
+    if places[-1] > len(data):
+        raise ValueError
+    return _Layout(is_csi, shift, depth, places)

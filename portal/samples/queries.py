@@ -1,0 +1,49 @@
+from collections.abc import Sequence
+
+from sqlalchemy import ColumnElement, Select, select
+from sqlalchemy.orm import contains_eager
+
+from portal.access.decision import Subject, reachable
+from portal.access.queries import kind_named, right_named
+from portal.extensions import db
+from portal.models import Account, Application, Resource, Right, Sample, SampleOpening
+from portal.support.database import containing
+from portal.support.text import UNSTORABLE
+
+KIND = "sample"
+READ = "read"
+
+
+def read_right() -> Right:
+    return right_named(kind_named(KIND), READ)
+
+
+def samples(search: str = "") -> Select[Sample]:
+    query = select(Sample).join(Resource).options(contains_eager(Sample.resource))
+    query = query.where(Resource.kind == KIND).order_by(Resource.key)
+    texts = (Resource.key, Sample.project, Sample.description)
+    return query.where(containing(search, *texts)) if search else query
+
+
+def find_sample(name: str) -> Sample | None:
+    return (
+        None
+        if UNSTORABLE.search(name)
+        else db.session.scalar(samples().where(Resource.key == name))
+    )
+
+
+def samples_of(account: Account, search: str = "") -> Select[Sample]:
+    return samples(search).where(Sample.id.in_(reachable(Subject.of(account), KIND, [READ])))
+
+
+def is_open_to(application: Application) -> ColumnElement[bool]:
+    opened = select(SampleOpening.sample_id).where(SampleOpening.application_id == application.id)
+    return Sample.id.in_(opened)
+
+
+def applications_with(sample: Sample) -> Sequence[Application]:
+    query = select(Application).join(SampleOpening).order_by(Application.name_key)
+    return db.session.scalars(
+        query.where(SampleOpening.sample_id == sample.id, ~Application.is_deleted)
+    ).all()

@@ -1,0 +1,100 @@
+"""All samples and their attributions, for curators and administrators."""
+
+from flask import Blueprint, request
+from werkzeug import Response
+
+from portal.access import operations as access
+from portal.access.queries import count_grants
+from portal.access.views import resource_page
+from portal.accounts.queries import application_named
+from portal.applications.queries import token_applications
+from portal.extensions import db
+from portal.models import Grant, Sample
+from portal.samples import operations, queries, storage
+from portal.samples.forms import SampleForm
+from portal.support.paging import paginate
+from portal.support.text import counted
+from portal.web.forms import PageForm
+from portal.web.gates import CURATORS, allow
+from portal.web.pages import done, load, page, page_number, search_text
+from portal.web.visitor import me
+
+blueprint = Blueprint("all_samples", __name__, url_prefix="/curate/samples")
+
+
+@blueprint.get("")
+@allow(CURATORS)
+def index() -> Response:
+    found = paginate(queries.samples(search_text()), page_number())
+    return page("samples/all.html", samples=found)
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@allow(CURATORS)
+def add() -> Response:
+    form = SampleForm()
+    if form.submitted():
+        with form.refusals():
+            sample = operations.add_sample(me(), form.name.text, form.details())
+            return done("The sample is added.", ".show", sample_id=sample.id)
+    return page("form.html", form=form, title="Add a sample", button="Add sample")
+
+
+@blueprint.route("/<id:sample_id>", methods=["GET", "POST"])
+@allow(CURATORS)
+def show(sample_id: int) -> Response:
+    sample = load(Sample, sample_id)
+    opened = queries.applications_with(sample)
+    return resource_page(
+        "samples/manage.html",
+        sample.resource,
+        sample=sample,
+        is_on_disk=storage.find(sample.filename) is not None,
+        opened=opened,
+        others=[each for each in db.session.scalars(token_applications()) if each not in opened],
+    )
+
+
+@blueprint.route("/<id:sample_id>/edit", methods=["GET", "POST"])
+@allow(CURATORS)
+def edit(sample_id: int) -> Response:
+    sample = load(Sample, sample_id)
+    form = SampleForm(obj=sample)
+    del form.name
+    if form.submitted():
+        with form.refusals():
+            operations.edit_sample(me(), sample, form.details())
+            return done("Saved.", ".show", sample_id=sample.id)
+    return page("form.html", form=form, title=f"Edit the sample {sample.name}", button="Save")
+
+
+@blueprint.post("/<id:sample_id>/<any(off, on):position>")
+@allow(CURATORS)
+def switch(sample_id: int, position: str) -> Response:
+    access.set_active(me(), load(Sample, sample_id).resource, position == "on")
+    return done(f"Switched {position}.", ".show", sample_id=sample_id)
+
+
+@blueprint.post("/<id:sample_id>/applications/<any(off, on):position>")
+@allow(CURATORS)
+def open_to(sample_id: int, position: str) -> Response:
+    application = application_named(request.form.get("application", ""))
+    operations.set_open(me(), load(Sample, sample_id), application, position == "on")
+    verb = "Opened" if position == "on" else "Closed"
+    return done(f"{verb} to {application.name}.", ".show", sample_id=sample_id)
+
+
+@blueprint.route("/<id:sample_id>/delete", methods=["GET", "POST"])
+@allow(CURATORS)
+def delete(sample_id: int) -> Response:
+    resource, form = load(Sample, sample_id).resource, PageForm()
+    if form.submitted():
+        with form.refusals():
+            access.delete_resource(me(), resource)
+            return done("The sample is deleted.", ".index")
+    attributions = counted(count_grants(Grant.resource_id == resource.id), "attribution")
+    intro = f"Its {attributions} will be deleted too. Its file stays on the disk."
+    title = f"Delete {resource.title}?"
+    return page(
+        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+    )

@@ -1,0 +1,266 @@
+"""Takes over the database of a bam-server. What cannot be taken is reported, and left out."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any
+
+from sqlalchemy import select
+
+from portal.access import operations as access
+from portal.access import principals
+from portal.access.grants import Terms
+from portal.access.queries import count_grants, find_grant
+from portal.accounts import operations as accounts
+from portal.applications import issuers, token_users
+from portal.applications import operations as applications
+from portal.applications.issuers import ANY_ORIGIN, Tokens
+from portal.extensions import db
+from portal.groups import operations as groups
+from portal.models import (
+    Account,
+    Actor,
+    Application,
+    Grant,
+    Group,
+    Identity,
+    Issuer,
+    Membership,
+    Sample,
+    SampleOpening,
+    require_administrator,
+)
+from portal.samples import operations, queries, storage
+from portal.samples.operations import Details
+from portal.support import other_database
+from portal.support.database import exclusive
+from portal.support.errors import Conflict, Refusal
+from portal.support.other_database import flag_in, text_in
+from portal.support.text import counted, shown
+
+Row = dict[str, Any]
+
+TABLES = {
+    "apps": ("id", "iss", "key", "algorithm", "description", "isActive"),
+    "users": ("id", "app_id", "username", "group", "isActive", "isAdmin"),
+    "samples": ("id", "name", "filename", "project", "hash", "description", "isOndisk", "isActive"),
+    "users_samples": ("id", "user_id", "sample_id", "isActive"),
+}
+
+
+@dataclass
+class Outcome:
+    # By table and by what became of the row: added, changed, unchanged or skipped.
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    def summary(self, table: str) -> str:
+        fates = ("added", "changed", "unchanged", "skipped")
+        return ", ".join(f"{self.counts[table, fate]:,} {fate}" for fate in fates)
+
+
+def read_tables(address: str) -> dict[str, list[Row]]:
+    with other_database.connected(address) as connection:
+        return {name: other_database.read_rows(connection, name, TABLES[name]) for name in TABLES}
+
+
+@exclusive
+def take_over(
+    actor: Actor, tables: dict[str, list[Row]], progress: Callable[[str], None] = lambda _: None
+) -> Outcome:
+    """Run again, it makes keys and flags what the other database says now. It deletes nothing."""
+    require_administrator(actor)
+    return _Takeover(actor, tables, progress).run()
+
+
+class _Takeover:
+    def __init__(
+        self, actor: Actor, tables: dict[str, list[Row]], progress: Callable[[str], None]
+    ) -> None:
+        self._actor, self._tables, self._progress = actor, tables, progress
+        self._outcome = Outcome()
+        self._read = queries.read_right()
+        # All by their ids over there.
+        self._applications: dict[object, Application] = {}
+        self._users: dict[object, Account] = {}
+        self._samples: dict[object, Sample] = {}
+        self._groups: dict[str, Group] = {}
+
+    def run(self) -> Outcome:
+        self._take("apps", self._application, lambda row: row["iss"])
+        self._take("users", self._user, lambda row: (row["app_id"], row["username"]))
+        self._take("samples", self._sample, lambda row: row["name"])
+        # Of two attributions of one sample to one user, an active one counted.
+        self._tables["users_samples"].sort(key=lambda row: flag_in(row["isActive"]))
+        self._take("users_samples", self._attribution, lambda r: (r["user_id"], r["sample_id"]))
+        self._open_samples()
+        self._remark()
+        return self._outcome
+
+    def _take(self, table: str, take: Callable[[Row], str], key: Callable[[Row], Hashable]) -> None:
+        rows = self._tables[table]
+        # Where rows repeat, bam-server went by the last.
+        last = {key(row): row for row in rows}
+        for number, row in enumerate(rows, start=1):
+            fate = "skipped"
+            with self._reported(f"Skipped row {row['id']} of {table}"):
+                if last[key(row)] is not row:
+                    raise Conflict(f"Row {last[key(row)]['id']} repeats it.")
+                fate = take(row)
+            self._outcome.counts[table, fate] += 1
+            if number % 1000 == 0:
+                self._progress(f"{table}: {number:,} of {len(rows):,} ...")
+
+    @contextmanager
+    def _reported(self, what: str) -> Iterator[None]:
+        """Every step checks before it writes, so a refusal leaves nothing half done."""
+        try:
+            yield
+        except Refusal as refusal:
+            self._outcome.notes.append(f"{what}: {refusal.message}")
+
+    def _application(self, row: Row) -> str:
+        iss, algorithm = text_in(row["iss"]), text_in(row["algorithm"])
+        tokens = Tokens(iss, text_in(row["key"]), algorithm, may_be_weak=True)
+        if issuer := issuers.find_issuer(iss):
+            application = issuer.application
+            # Or whoever registered the issuer first would be handed its users and their samples.
+            if application.owner and not application.owner.is_administrator:
+                raise Conflict(
+                    f"{application.owner.username} has registered {shown(iss, 255)} here, as "
+                    f"{application.name}. Delete that application, and import again."
+                )
+            own = {
+                name: getattr(issuer, name) for name in ("username_claim", "audience", "origins")
+            }
+            has_changed = applications.edit_tokens(self._actor, application, replace(tokens, **own))
+        else:
+            # bam-server answered browsers from anywhere.
+            tokens = replace(tokens, origins=[ANY_ORIGIN])
+            application = applications.insert_ownerless(
+                self._actor, tokens, text_in(row["description"])
+            )
+            has_changed = False
+        if flag_in(row["isActive"]) == application.is_blocked:
+            switch = applications.approve if application.is_blocked else applications.block
+            switch(self._actor, application)
+            has_changed = True
+        self._applications[row["id"]] = application
+        return _fate(issuer is None, has_changed)
+
+    def _user(self, row: Row) -> str:
+        application, name = self._applications.get(row["app_id"]), text_in(row["username"])
+        if application is None:
+            raise Conflict(f"The application of {shown(name, 255)} was not imported.")
+        existing = token_users.find_user(application, name)
+        account = existing or token_users.add_user(self._actor, application, name)
+        has_changed = account.is_disabled == flag_in(row["isActive"])
+        accounts.set_disabled(self._actor, account, not flag_in(row["isActive"]))
+        has_changed |= token_users.set_admin(self._actor, account, flag_in(row["isAdmin"]))
+        if label := text_in(row["group"]).strip():
+            group = self._group(label)
+            if db.session.get(Membership, (group.id, account.id)) is None:
+                groups.put_member(self._actor, group, account, False, None)
+                has_changed = True
+        self._users[row["id"]] = account
+        return _fate(existing is None, has_changed)
+
+    def _group(self, label: str) -> Group:
+        """Over there it was only a label, which must not bring the rights of a group of ours."""
+        if label not in self._groups:
+            for name in _names_for(label):
+                with suppress(Refusal):
+                    self._groups[label] = self._own_group(groups.full_name_for(name, False))
+                    break
+            if (name := self._groups[label].full_name).casefold() != label.casefold():
+                self._outcome.notes.append(f"The group {shown(label)} is {shown(name, 100)} here.")
+        return self._groups[label]
+
+    def _own_group(self, name: str) -> Group:
+        principal = principals.find_principal(Identity.of_group(name))
+        if principal and principal.group:
+            members = select(Account.application_id).join(Membership).distinct()
+            theirs = set(db.session.scalars(members.where(Membership.group_id == principal.id)))
+            is_unused = not theirs and not count_grants(Grant.principal_id == principal.id)
+            # As a group is that an earlier run made. One that a person made has a manager.
+            has_ours = theirs & {each.id for each in self._applications.values()}
+            if is_unused or (has_ours and not _has_manager(principal.group)):
+                return principal.group
+        principal_id = principals.claim(None, Identity.of_group(name), "group")
+        return groups.insert_groups(self._actor, {principal_id: name})[0]
+
+    def _sample(self, row: Row) -> str:
+        name, is_active = operations.clean_name(text_in(row["name"])), flag_in(row["isActive"])
+        # bam-server put BAM_PATH before it, with or without a slash.
+        filename = storage.clean_filename(text_in(row["filename"]).lstrip("/"))
+        given = {
+            each: text_in(row[each]) for each in ("project", "hash", "description") if row[each]
+        }
+        sample = existing = queries.find_sample(name)
+        if sample is None:
+            sample = operations.draft_sample(name, Details(filename, **given), is_active)
+            if row["isOndisk"] is not None:
+                sample.is_on_disk = flag_in(row["isOndisk"])
+            operations.insert_samples(self._actor, [sample])
+        elif sample.filename != filename:
+            raise Conflict(f"The sample {shown(name, 255)} has another file here.")
+        details = replace(Details.of(sample), **given)
+        has_changed = access.set_active(self._actor, sample.resource, is_active)
+        if existing and details != Details.of(sample):
+            has_changed |= operations.edit_sample(self._actor, sample, details)
+        self._samples[row["id"]] = sample
+        return _fate(existing is None, has_changed)
+
+    def _attribution(self, row: Row) -> str:
+        user, sample = self._users.get(row["user_id"]), self._samples.get(row["sample_id"])
+        if user is None or sample is None:
+            raise Conflict(f"Its {'sample' if user else 'user'} was not imported.")
+        grant = (sample.resource, self._read, user.identity)
+        existing = find_grant(*grant)
+        terms = Terms(existing.expires_at if existing else None, not flag_in(row["isActive"]))
+        return _fate(existing is None, access.put_grant(self._actor, *grant, terms))
+
+    def _open_samples(self) -> None:
+        opened = set(
+            db.session.execute(select(SampleOpening.sample_id, SampleOpening.application_id))
+        )
+        pairs = [
+            (sample, application)
+            for sample in self._samples.values()
+            for application in self._applications.values()
+            if (sample.id, application.id) not in opened
+        ]
+        operations.insert_openings(self._actor, pairs)
+
+    def _remark(self) -> None:
+        for application in self._applications.values():
+            issuer = db.session.get_one(Issuer, application.id)
+            weakness = f" Its key is weak. {issuer.weakness}" if issuer.weakness else ""
+            self._outcome.notes.append(
+                f"{issuer.iss} is the application {application.name}.{weakness}"
+            )
+        if missing := sum(not storage.find(each.filename) for each in self._samples.values()):
+            samples = counted(missing, "sample")
+            self._outcome.notes.append(f"BAM_PATH ({storage.root()}) lacks the file of {samples}.")
+
+
+def _names_for(label: str) -> Iterator[str]:
+    plain = " ".join(re.sub(r"[^\w -]", " ", label).split())[:80].strip() or "group"
+    # Two labels that differ only in their punctuation stay two groups.
+    mark = "" if plain == label else f" {hashlib.sha256(label.encode()).hexdigest()[:4]}"
+    yield label
+    for number in count(1):
+        yield f"bam-server {plain}{mark}" + (f" {number}" if number > 1 else "")
+
+
+def _has_manager(group: Group) -> bool:
+    managers = select(Membership).where(Membership.group_id == group.id, Membership.is_manager)
+    return db.session.scalar(managers.limit(1)) is not None
+
+
+def _fate(is_new: bool, has_changed: bool) -> str:
+    return "added" if is_new else "changed" if has_changed else "unchanged"

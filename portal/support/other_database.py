@@ -1,0 +1,66 @@
+"""The database of a system that the portal takes over from."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, column, create_engine, inspect, make_url, select, table
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from portal.config import PARSERS
+from portal.support.errors import Invalid
+
+
+@contextmanager
+def connected(address: str, must_exist: bool = True) -> Iterator[Connection]:
+    """One transaction. No error repeats the address, which may hold a password."""
+    try:
+        url = make_url(PARSERS["database_url"](address.removeprefix("jdbc:")))
+        is_sqlite = url.get_backend_name() == "sqlite"
+        options = {} if is_sqlite else {"connect_timeout": 10}
+        engine = create_engine(url, connect_args=options, hide_parameters=True)
+    except (ArgumentError, ImportError, ValueError):
+        raise Invalid(
+            "That is not a database address. Write it as mysql://user:password@host/name or "
+            "sqlite:///file.db."
+        ) from None
+    if is_sqlite and must_exist and not Path(url.database or "").is_file():
+        raise Invalid(f"There is no SQLite file {url.database}.")
+    try:
+        with engine.begin() as connection:
+            yield connection
+    except DBAPIError as error:
+        raise Invalid(f"The other database failed: {' '.join(str(error.orig).split())}") from None
+    except TypeError:
+        raise Invalid("The database address has an option that its driver lacks.") from None
+    finally:
+        engine.dispose()
+
+
+def read_rows(connection: Connection, name: str, columns: Sequence[str]) -> list[dict[str, Any]]:
+    """In the order of the first column. Names are found in any case."""
+    catalogue = inspect(connection)
+    tables = {each.lower(): each for each in catalogue.get_table_names()}
+    if name.lower() not in tables:
+        raise Invalid(f"The other database has no table {name}.")
+    stored = tables[name.lower()]
+    spelled = {each["name"].lower(): each["name"] for each in catalogue.get_columns(stored)}
+    if missing := [each for each in columns if each.lower() not in spelled]:
+        raise Invalid(f"The table {name} lacks: {', '.join(missing)}.")
+    source = table(stored, *(column(spelled[each.lower()]) for each in columns))
+    rows = connection.execute(select(source).order_by(source.c[0]))
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def text_in(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def flag_in(value: object) -> bool:
+    """NULL is off, as Java reads it."""
+    if isinstance(value, bytes):
+        return any(value) and value != b"0"
+    return text_in(value).lower() not in {"", "0", "false"}
