@@ -76,7 +76,8 @@ def _whole_file(instance: Instance, port: int, path: Path) -> Result:
     with _nginx(instance.folder, path.parent) as peer:
         theirs, ours = rig.seconds(partial(_curl, peer, "/big.bam"), partial(_curl, port, FILE))
     size = path.stat().st_size / 2**20
-    measured = f"{theirs / ours:.0%} of nginx's rate ({size / ours:,.0f} against {size / theirs:,.0f} MB/s)"
+    rates = f"{size / ours:,.0f} against {size / theirs:,.0f} MB/s"
+    measured = f"{theirs / ours:.0%} of nginx's rate ({rates})"
     return Result(f"a whole BAM file of {size:,.0f} MB", measured, "50%", theirs / ours >= 0.5)
 
 
@@ -113,7 +114,11 @@ def _region(instance: Instance, port: int, path: Path, label: str, region: str) 
     measured = (
         f"{ours / theirs:.2f} times samtools ({ours * 1000:,.0f} against {theirs * 1000:,.0f} ms)"
     )
-    return Result(f"a region of {label} as BAM", measured, "1.5", ours / theirs <= 1.5)
+    work = f"a region of {label} as BAM"
+    # Starting curl alone takes as long as samtools does here.
+    if label == "1 kb":
+        return Result(work, measured, "25 ms more than samtools", ours - theirs <= 0.025)
+    return Result(work, measured, "1.5", ours / theirs <= 1.5)
 
 
 def _stalled(instance: Instance, port: int) -> Iterator[Result]:

@@ -16,7 +16,7 @@ from portal.samples.bam.reader import Bam
 from portal.samples.bam.regions import Region, parse_region
 from portal.samples.protocol import READERS, current_reader, token_blueprint
 from portal.support.errors import Invalid, NotFound
-from portal.web.downloads import BINARY, CHUNK, send_bytes
+from portal.web.downloads import BINARY, CHUNK, chunk_sizes, send_bytes
 from portal.web.gates import allow
 from portal.web.services import ANY_CLIENT, JSON, TEXT, json_body
 
@@ -112,12 +112,14 @@ def _stream(
 
 
 def _gathered(parts: Iterator[bytes]) -> Iterator[bytes]:
-    chunk = bytearray()
-    for part in parts:
-        chunk += part
-        if len(chunk) >= CHUNK:
-            yield bytes(chunk)
-            chunk.clear()
+    """The first chunk is a full one, so that damage in a small region is still a refusal."""
+    chunk, wanted = bytearray(), CHUNK
+    with chunk_sizes() as size:
+        for part in parts:
+            chunk += part
+            if len(chunk) >= wanted:
+                yield bytes(chunk)
+                chunk, wanted = bytearray(), size()
     yield bytes(chunk)
 
 

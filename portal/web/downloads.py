@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO
 from urllib.parse import quote
 
@@ -15,6 +16,9 @@ from portal.web.services import TEXT
 
 BINARY = "application/octet-stream"
 CHUNK = 256 * 1024
+LEAST_CHUNK = 8 * 1024
+
+_under_way: set[object] = set()
 
 
 def send_bytes(
@@ -71,8 +75,23 @@ def _parse_range(text: str, size: int) -> range:
     return range(min(int(first), size), min(int(last) + 1, size) if last else size)
 
 
+@contextmanager
+def chunk_sizes() -> Iterator[Callable[[], int]]:
+    """For one download. The server holds several chunks for each client that has stalled, so the
+    more downloads a process has, the smaller they get."""
+    download = object()
+    _under_way.add(download)
+    try:
+        yield lambda: max(LEAST_CHUNK, CHUNK // len(_under_way))
+    finally:
+        _under_way.remove(download)
+
+
 def _chunks(file: IO[bytes], part: range) -> Iterator[bytes]:
     at = part.start
-    while at < part.stop and (chunk := os.pread(file.fileno(), min(CHUNK, part.stop - at), at)):
-        at += len(chunk)
-        yield chunk
+    with chunk_sizes() as size:
+        while at < part.stop and (
+            chunk := os.pread(file.fileno(), min(size(), part.stop - at), at)
+        ):
+            at += len(chunk)
+            yield chunk
