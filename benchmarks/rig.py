@@ -77,6 +77,8 @@ class Instance:
 
     @contextmanager
     def serving(self, app: str) -> Iterator[int]:
+        # As `portal serve` does: a web process that made the tables would keep Alembic loaded.
+        self.command("user", "expire")
         port = free_port()
         command = [sys.executable, "-m", "benchmarks.apps", app, str(port), str(WORKERS)]
         with running(command, port, self.environment):
