@@ -4,7 +4,7 @@ from portal.accounts import operations, passwords, queries, signup
 from portal.accounts.names import parse_account_type
 from portal.models import COMMAND_LINE, AccountType
 from portal.support.commands import in_portal, read_password
-from portal.support.errors import Conflict
+from portal.support.errors import Conflict, Invalid
 from portal.support.text import counted
 
 
@@ -22,6 +22,8 @@ def user() -> None:
 @in_portal
 def add(name: str, email: str, type_name: str | None, app: str | None, password_stdin: bool) -> str:
     """Add an account. Unless a password is given, it is mailed a temporary one."""
+    if not email and not app:
+        raise Invalid("An account needs --email.")
     usual_type = AccountType.PUBLIC if app else AccountType.EXPERIMENT_SET_PROVIDER
     account, temporary = operations.add_account(
         COMMAND_LINE,

@@ -25,13 +25,18 @@ class Vouch:
 def check(vouch: Vouch) -> tuple[Vouch, Account | None]:
     """The vouch in its clean form, and its account if it has one. Changes nothing."""
     application = db.session.get_one(Application, vouch.application_id)
-    account = queries.find_by_username(f"{application.name}.{clean_vouched_name(vouch.name)}")
+    username, email = (
+        f"{application.name}.{clean_vouched_name(vouch.name)}",
+        clean_email(vouch.email),
+    )
+    # In this order, or a request that made the account in between would look like another user.
+    owner_of_address = queries.find_by_email(email, application.id)
+    account = queries.find_by_username(username)
     if account and not account.is_vouched:
         raise Invalid("cipres-eu names the application's own auth user. Name one of its users.")
     if account and account.is_disabled:
         raise NotAllowed("This user is disabled.")
-    email = clean_email(vouch.email)
-    if queries.find_by_email(email, application.id) not in (None, account):
+    if owner_of_address not in (None, account):
         raise Conflict(f"Another user of {application.name} has the address {shown(email, 254)}.")
     institution = vouch.institution and Profile(institution=vouch.institution).cleaned().institution
     return replace(vouch, email=email, institution=institution), account

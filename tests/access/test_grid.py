@@ -77,7 +77,8 @@ def test_saving_keeps_an_end_date_and_ticking_revives_an_ended_grant(portal, pat
     portal.grant("download", user="mei", expires="2999-01-01")
     portal.grant("submit", user="mei", expires="2020-01-01")
     page = portal.browser("ada").get(path)
-    assert "Until 1 Jan 2999, 00:00 UTC Ended 1 Jan 2020" in page.text
+    assert "Until 1 Jan 2999, 00:00 UTC" in page.text
+    assert "Ended 1 Jan 2020" in page.text
     assert "Until 1 Jan 2999" in page.tick(box("Submit", "mei")).press("Save rights").text
     assert portal.authorize("mei", right="submit") == 200
 
