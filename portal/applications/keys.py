@@ -24,7 +24,14 @@ ALGORITHMS = ("RS256", "RS384", "RS512", "HS256", "HS384", "HS512")
 MAX_BYTES = 32 * 1024
 LEAST_RSA_BITS = 2048
 _PEM = re.compile(rb"-{3,} ?BEGIN ([A-Z0-9 ]+?) ?-{3,}([^-]*)")
-_UNREADABLE = (ValueError, TypeError, UnsupportedAlgorithm, InvalidKeyError, x509.InvalidVersion)
+_UNREADABLE = (
+    ValueError,
+    TypeError,
+    NotImplementedError,
+    UnsupportedAlgorithm,
+    InvalidKeyError,
+    x509.InvalidVersion,
+)
 _PRIVATE = "This is a private key, which must stay with the application. Give its public key."
 
 

@@ -3,15 +3,13 @@ samples that are open to it."""
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
-
 from portal.access import operations as access
 from portal.access.queries import find_grant
 from portal.applications import issuers, token_users
 from portal.applications import operations as applications
 from portal.applications.issuers import ANY_ORIGIN, Tokens
 from portal.extensions import db
-from portal.models import Account, Application, Sample, SampleOpening
+from portal.models import Account, Application, Resource, Sample, SampleOpening
 from portal.samples import operations, queries, storage
 from portal.samples.operations import Details
 from portal.support.database import exclusive
@@ -66,7 +64,9 @@ def delete_users(admin: Account, names: Sequence[str]) -> None:
 @exclusive
 def add_samples(admin: Account, names_and_files: Sequence[tuple[str, str]]) -> None:
     application = _application_of(admin)
-    out_of_reach = select(Sample.filename).where(~queries.is_open_to(application))
+    # A second name must not get round a sample that staff have switched off.
+    is_usable = queries.is_open_to(application) & Resource.is_active
+    out_of_reach = queries.samples().with_only_columns(Sample.filename).where(~is_usable)
     others = set(map(storage.identity, db.session.scalars(out_of_reach)))
     for name, filename in names_and_files:
         operations.require_free_name(name)
@@ -75,7 +75,7 @@ def add_samples(admin: Account, names_and_files: Sequence[tuple[str, str]]) -> N
         if not sample.filename.lower().endswith(".bam"):
             raise Invalid(f"The filename {shown(filename)} must end in .bam.")
         if storage.identity(sample.filename) in others:
-            raise Conflict(f"The file {shown(filename)} belongs to a sample that is not yours.")
+            raise Conflict(f"The file {shown(filename)} belongs to a sample out of your reach.")
         operations.insert_samples(admin, [sample])
         operations.insert_openings(admin, [(sample, application)])
 

@@ -28,7 +28,11 @@ class Details:
 
 
 def clean_name(text: str) -> str:
-    return clean_exact(text, "name", 255, label="sample's name")
+    name = clean_exact(text, "name", 255, label="sample's name")
+    # Clients and proxies tidy such paths, into another sample's address.
+    if {"", ".", ".."} & set(name.split("/")) or name == "service-info":
+        raise Invalid(f"{shown(name)} cannot stand in a URL as a sample's name.", "name")
+    return name
 
 
 @exclusive

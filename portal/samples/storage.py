@@ -10,6 +10,8 @@ from portal.config import settings
 from portal.support.errors import Invalid, NotFound
 from portal.support.text import clean_exact, shown
 
+COPYING_SECONDS = 60
+
 
 def root() -> Path:
     return Path(os.path.realpath(settings().bam_path))
@@ -67,7 +69,11 @@ def identity(filename: str) -> object:
 def index_beside(filename: str) -> Path | None:
     stem = filename[:-4] if filename.lower().endswith(".bam") else filename
     names = (f"{filename}.bai", f"{stem}.bai", f"{filename}.csi", f"{stem}.csi")
-    return next(filter(None, map(find, names)), None)
+    bam = find(filename)
+    # An index of an earlier file would miss reads, and say nothing.
+    made_after = bam.stat().st_mtime - COPYING_SECONDS if bam else 0
+    found = filter(None, map(find, names))
+    return next((path for path in found if path.stat().st_mtime >= made_after), None)
 
 
 def bam_files() -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, product
 from typing import Any
 
 from sqlalchemy import select
@@ -31,7 +31,6 @@ from portal.models import (
     Issuer,
     Membership,
     Sample,
-    SampleOpening,
     require_administrator,
 )
 from portal.samples import operations, queries, storage
@@ -40,7 +39,7 @@ from portal.support import other_database
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Refusal
 from portal.support.other_database import flag_in, text_in
-from portal.support.text import counted, shown
+from portal.support.text import UNSTORABLE, counted, shown
 
 Row = dict[str, Any]
 
@@ -89,15 +88,19 @@ class _Takeover:
         self._users: dict[object, Account] = {}
         self._samples: dict[object, Sample] = {}
         self._groups: dict[str, Group] = {}
+        self._new: set[Application | Sample] = set()
+        self._joined: set[tuple[int, int]] = set()
+        self._attributed: set[tuple[int, int]] = set()
 
     def run(self) -> Outcome:
-        self._take("apps", self._application, lambda row: row["iss"])
+        self._take("apps", self._application, lambda row: text_in(row["iss"]).strip())
         self._take("users", self._user, lambda row: (row["app_id"], row["username"]))
-        self._take("samples", self._sample, lambda row: row["name"])
+        self._take("samples", self._sample, lambda row: text_in(row["name"]).strip())
         # Of two attributions of one sample to one user, an active one counted.
         self._tables["users_samples"].sort(key=lambda row: flag_in(row["isActive"]))
         self._take("users_samples", self._attribution, lambda r: (r["user_id"], r["sample_id"]))
         self._open_samples()
+        self._list_leftovers()
         self._remark()
         return self._outcome
 
@@ -126,7 +129,8 @@ class _Takeover:
     def _application(self, row: Row) -> str:
         iss, algorithm = text_in(row["iss"]), text_in(row["algorithm"])
         tokens = Tokens(iss, text_in(row["key"]), algorithm, may_be_weak=True)
-        if issuer := issuers.find_issuer(iss):
+        was_blocked = False
+        if issuer := issuers.find_issuer(iss.strip()):
             application = issuer.application
             # Or whoever registered the issuer first would be handed its users and their samples.
             if application.owner and not application.owner.is_administrator:
@@ -134,6 +138,12 @@ class _Takeover:
                     f"{application.owner.username} has registered {shown(iss, 255)} here, as "
                     f"{application.name}. Delete that application, and import again."
                 )
+            # Whoever added it could delete it, with all that is imported into it.
+            issuer.added_by_id = None
+            if not flag_in(row["isActive"]) and not application.is_blocked:
+                # First, as the row's key may have been made unreadable on purpose.
+                applications.block(self._actor, application)
+                was_blocked = True
             own = {
                 name: getattr(issuer, name) for name in ("username_claim", "audience", "origins")
             }
@@ -142,7 +152,7 @@ class _Takeover:
             # bam-server answered browsers from anywhere.
             tokens = replace(tokens, origins=[ANY_ORIGIN])
             application = applications.insert_ownerless(
-                self._actor, tokens, text_in(row["description"])
+                self._actor, tokens, _remark_in(row["description"])
             )
             has_changed = False
         if flag_in(row["isActive"]) == application.is_blocked:
@@ -150,7 +160,8 @@ class _Takeover:
             switch(self._actor, application)
             has_changed = True
         self._applications[row["id"]] = application
-        return _fate(issuer is None, has_changed)
+        self._new |= set() if issuer else {application}
+        return _fate(issuer is None, has_changed or was_blocked)
 
     def _user(self, row: Row) -> str:
         application, name = self._applications.get(row["app_id"]), text_in(row["username"])
@@ -163,6 +174,7 @@ class _Takeover:
         has_changed |= token_users.set_admin(self._actor, account, flag_in(row["isAdmin"]))
         if label := text_in(row["group"]).strip():
             group = self._group(label)
+            self._joined.add((group.id, account.id))
             if db.session.get(Membership, (group.id, account.id)) is None:
                 groups.put_member(self._actor, group, account, False, None)
                 has_changed = True
@@ -198,7 +210,7 @@ class _Takeover:
         # bam-server put BAM_PATH before it, with or without a slash.
         filename = storage.clean_filename(text_in(row["filename"]).lstrip("/"))
         given = {
-            each: text_in(row[each]) for each in ("project", "hash", "description") if row[each]
+            each: _remark_in(row[each]) for each in ("project", "hash", "description") if row[each]
         }
         sample = existing = queries.find_sample(name)
         if sample is None:
@@ -206,8 +218,11 @@ class _Takeover:
             if row["isOndisk"] is not None:
                 sample.is_on_disk = flag_in(row["isOndisk"])
             operations.insert_samples(self._actor, [sample])
+            self._new.add(sample)
         elif sample.filename != filename:
-            raise Conflict(f"The sample {shown(name, 255)} has another file here.")
+            raise Conflict(
+                f"The sample {shown(name, 255)} has another file here, and stays as it is."
+            )
         details = replace(Details.of(sample), **given)
         has_changed = access.set_active(self._actor, sample.resource, is_active)
         if existing and details != Details.of(sample):
@@ -219,22 +234,45 @@ class _Takeover:
         user, sample = self._users.get(row["user_id"]), self._samples.get(row["sample_id"])
         if user is None or sample is None:
             raise Conflict(f"Its {'sample' if user else 'user'} was not imported.")
+        self._attributed.add((sample.id, user.id))
         grant = (sample.resource, self._read, user.identity)
         existing = find_grant(*grant)
         terms = Terms(existing.expires_at if existing else None, not flag_in(row["isActive"]))
         return _fate(existing is None, access.put_grant(self._actor, *grant, terms))
 
     def _open_samples(self) -> None:
-        opened = set(
-            db.session.execute(select(SampleOpening.sample_id, SampleOpening.application_id))
-        )
-        pairs = [
-            (sample, application)
-            for sample in self._samples.values()
-            for application in self._applications.values()
-            if (sample.id, application.id) not in opened
+        """Only what is new, as staff may have closed a sample since an earlier run."""
+        pairs = product(self._samples.values(), self._applications.values())
+        operations.insert_openings(self._actor, [each for each in pairs if self._new & set(each)])
+
+    def _list_leftovers(self) -> None:
+        """They may be staff's own work since an earlier run, so they stay."""
+        users = {each.id: each.username for each in self._users.values()}
+        samples = {each.id: each.name for each in self._samples.values()}
+        is_theirs = Account.application_id.in_([each.id for each in self._applications.values()])
+        theirs = select(Account.id).where(is_theirs)
+        held = select(Grant.resource_id, Grant.principal_id).where(Grant.principal_id.in_(theirs))
+        joined = select(Group.id, Group.full_name, Membership.account_id).join(Membership)
+        leftovers = [
+            *(
+                f"the user {each.username}"
+                for each in db.session.scalars(select(Account).where(is_theirs))
+                if each.id not in users
+            ),
+            *(
+                f"{users[user]} reads {samples[sample]}"
+                for sample, user in db.session.execute(held)
+                if sample in samples and user in users and (sample, user) not in self._attributed
+            ),
+            *(
+                f"{users[user]} is in {name}"
+                for group, name, user in db.session.execute(
+                    joined.where(Membership.account_id.in_(theirs))
+                )
+                if user in users and (group, user) not in self._joined
+            ),
         ]
-        operations.insert_openings(self._actor, pairs)
+        self._outcome.notes += [f"Here but not there, and kept: {each}." for each in leftovers]
 
     def _remark(self) -> None:
         for application in self._applications.values():
@@ -264,3 +302,8 @@ def _has_manager(group: Group) -> bool:
 
 def _fate(is_new: bool, has_changed: bool) -> str:
     return "added" if is_new else "changed" if has_changed else "unchanged"
+
+
+def _remark_in(value: object) -> str:
+    """Free text, in which a stray control character is no reason to lose the row."""
+    return UNSTORABLE.sub("\ufffd", text_in(value))

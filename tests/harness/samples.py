@@ -116,7 +116,7 @@ def add_sample(portal, name="s1", content=None):
 def add_real_sample(portal, name):
     path = add_sample(portal, name, needs.data("bam", f"{name}.bam").read_bytes())
     if (index := needs.data("bam", f"{name}.bam.bai")).exists():
-        shutil.copy(index, path.parent)
+        shutil.copyfile(index, path.with_name(index.name))
     return path
 
 

@@ -83,6 +83,7 @@ def test_batch_with_one_bad_entry_changes_nothing(portal, admin):
         ("PUT", {"samples": [NEW, {"name": "x"}]}, 400),
         ("PUT", {"samples": [NEW, {"name": "\0", "filename": "x.bam"}]}, 400),
         ("PUT", {"samples": [NEW, {"name": "x", "filename": "theirs.bam.bai"}]}, 400),
+        ("PUT", {"samples": [NEW, {"name": "a//b", "filename": "x.bam"}]}, 400),
         ("DELETE", {"samples": ["s1", "nothing"]}, 404),
         ("DELETE", {"samples": ["s1", "theirs"]}, 404),
         ("PUT", {"users_samples": [pair(), pair(username="bob")]}, 409),
@@ -124,6 +125,11 @@ def test_file_of_a_sample_out_of_reach_cannot_be_registered_by_any_name(portal, 
             send(admin, "PUT", samples=[{"name": "mine", "filename": filename}]).status_code == 409
         )
     assert send(admin, "PUT", samples=[{"name": "mine", "filename": "s1.bam"}]).status_code == 200
+
+
+def test_second_name_does_not_get_round_a_sample_that_is_switched_off(portal, admin):
+    portal.browser("carl").get("/curate/samples").follow("s1").press("Switch off")
+    assert send(admin, "PUT", samples=[{"name": "again", "filename": "s1.bam"}]).status_code == 409
 
 
 def test_staff_open_a_sample_to_an_application_and_close_it(portal, admin):

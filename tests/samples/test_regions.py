@@ -1,9 +1,11 @@
 """Every route that takes a region gives what `samtools view` gives."""
 
 import base64
+import gzip
 import os
 import random
 import re
+import time
 
 import pytest
 
@@ -242,6 +244,20 @@ def test_index_is_built_once_for_requests_at_once_and_again_for_a_new_file(porta
     assert len(list(portal.instance.glob("indexes/*/*.bai"))) == 1
 
 
+def test_index_of_an_earlier_file_is_not_used(portal, ann, tmp_path):
+    path = add_sample(portal)
+    samtools("index", path)
+    os.utime(path.with_suffix(".bam.bai"), (time.time() - 3600,) * 2)
+    path.write_bytes(made_up_bam())
+    assert_all_routes_agree(ann.given("s1"), "s1", Judge(tmp_path, made_up_bam()), "chr2", tmp_path)
+
+
+def test_tag_that_is_not_utf8_does_not_stop_the_json(portal, ann):
+    data = gzip.decompress(made_up_bam(20)).replace(b"XAZnote", b"XAZJos\xe9")
+    add_sample(portal, content=bgzf.pack(data) + bgzf.END_MARKER)
+    assert len(ann.given("s1").call("/bam/json/s1").json) == 21
+
+
 def test_reference_too_long_for_a_bai_gets_a_csi(portal, ann, tmp_path):
     content = made_up_bam(300, references=(("wheat", 900_000_000),))
     add_sample(portal, content=content)
@@ -298,7 +314,7 @@ def test_damaged_index_is_a_refusal_and_never_a_500(portal, ann):
     for number in range(40):
         at = chance.randrange(len(good))
         index = put_file(portal, "s1.bam.bai", chance.choice([good[:at], spoiled(good, at)]))
-        os.utime(index, (number, number))
+        os.utime(index, (time.time() + number,) * 2)
         for route in ("/bam/samtools/s1", "/htsget/reads/s1"):
             statuses.add(ann.call(route, region="chr1", referenceName="chr1").status_code)
     assert statuses == {200, 422}

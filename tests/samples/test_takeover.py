@@ -38,7 +38,7 @@ def as_stored(key):
 def rows():
     return {
         "apps": [
-            (1, AUTH0, as_stored(private_key()), "RS256", "The clinic", 1),
+            (1, AUTH0, as_stored(private_key()), "RS256", "The clinic\x92s", 1),
             (2, "testapp", as_stored(key_of_512_bits()), "RS256", None, 1),
             (3, "testapp-hmac", "secretHMACkey", "HS256", None, 1),
             (4, "wrong-algorithm", "?", "?", None, 1),
@@ -158,6 +158,25 @@ def test_second_run_changes_only_what_has_changed_there(portal, source, clinic):
     tables["users"][1] = (2, 1, "test@test.com", "Ward (B)", 0, 0)
     assert "users: 0 added, 1 changed" in portal.command("import", "bam-server", source(tables))
     assert clinic.status("one") == 403
+
+
+def test_second_run_gives_back_nothing_and_names_what_only_the_portal_has(portal, source, clinic):
+    tables = rows()
+    tables["samples"].insert(0, (0, "one ", "one.bam", None, None, None, 1, 1))
+    portal.command("import", "bam-server", source(tables))
+    portal.browser("carl").get("/curate/samples").follow("two").press("Close to testapp")
+    openings = portal.rows()["sample_openings"]
+    tables["apps"][2] = (3, "testapp-hmac", "", "HS256", None, 0)
+    tables["users"][0] = (1, 1, "admin@test.com", None, 1, 1)
+    del tables["users_samples"][0]
+    report = portal.command("import", "bam-server", source(tables))
+    assert portal.rows()["sample_openings"] == openings
+    hmac = clinic.but(
+        iss="testapp-hmac", key="secretHMACkey", algorithm="HS256", name="José García"
+    )
+    assert hmac.status("one") == 403
+    assert f"kept: {clinic.username} reads one." in report
+    assert "admin@test.com is in lab." in report
 
 
 def test_import_hands_nothing_to_what_only_has_the_same_name(portal, source, clinic):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # A record's size, its reference, and the length of its name.
 _RECORD = struct.Struct("<Ii4xB")
 _FIXED_FIELDS = 32
+_PHRED = bytes((quality + 33) % 256 for quality in range(256))
 
 
 def as_bam(bam: Bam, region: Region | None) -> Iterator[bytes]:
@@ -62,23 +63,23 @@ def as_json(bam: Bam, region: Region | None) -> Iterator[bytes]:
 
 def _fields(read: AlignedSegment) -> dict[str, object]:
     try:
-        name, _, chrom, _, _, cigar, rnext, _, _, seq, qual = read.to_string().split("\t")[:11]
-    except ValueError:
+        mate, qualities = read.next_reference_name, read.query_qualities
+        return {
+            "name": read.query_name,
+            "flag": read.flag,
+            "chrom": read.reference_name or "*",
+            "start": read.reference_start + 1,
+            "end": read.reference_end or 0,
+            "mapq": read.mapping_quality,
+            "cigar": read.cigarstring or "*",
+            "rnext": "=" if mate and mate == read.reference_name else mate or "*",
+            "pnext": read.next_reference_start + 1,
+            "tlen": read.template_length,
+            "seq": read.query_sequence or "*",
+            "qual": bytes(qualities).translate(_PHRED).decode("latin-1") if qualities else "*",
+        }
+    except (ValueError, IndexError):
         raise Damaged("one of its reads is damaged") from None
-    return {
-        "name": name,
-        "flag": read.flag,
-        "chrom": chrom,
-        "start": read.reference_start + 1,
-        "end": read.reference_end or 0,
-        "mapq": read.mapping_quality,
-        "cigar": cigar,
-        "rnext": rnext,
-        "pnext": read.next_reference_start + 1,
-        "tlen": read.template_length,
-        "seq": seq,
-        "qual": qual,
-    }
 
 
 def header_pieces(bam: Bam) -> list[Piece]:
