@@ -4,10 +4,11 @@ import platform
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks import authorize, rig, samples, umbrella
+from benchmarks import authorize, rig, samples, umbrella, workspace
 from benchmarks.population import populate
 from benchmarks.rig import Instance, Load, Result
 
@@ -21,16 +22,19 @@ def _rights(folder: Path, options: argparse.Namespace) -> Iterator[Result]:
         yield from umbrella.measure(instance, port, floor)
 
 
-def _samples(folder: Path, _options: argparse.Namespace) -> Iterator[Result]:
+def _on_sqlite(
+    measure: Callable[[Instance, int], Iterator[Result]], folder: Path, _options: argparse.Namespace
+) -> Iterator[Result]:
     instance = Instance(folder, f"sqlite:///{folder}/portal.db")
     with instance.serving("portal") as port:
-        yield from samples.measure(instance, port)
+        yield from measure(instance, port)
 
 
 # Each part has an instance of its own, and needs these programs.
-PARTS = {
+PARTS: dict[str, tuple[Callable[[Path, argparse.Namespace], Iterator[Result]], list[str]]] = {
     "rights": (_rights, ["wrk"]),
-    "samples": (_samples, ["curl", "nginx", "samtools", "wrk"]),
+    "samples": (partial(_on_sqlite, samples.measure), ["curl", "nginx", "samtools", "wrk"]),
+    "workspace": (partial(_on_sqlite, workspace.measure), ["curl"]),
 }
 
 

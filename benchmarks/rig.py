@@ -81,8 +81,15 @@ class Instance:
         self.command("user", "expire")
         port = free_port()
         command = [sys.executable, "-m", "benchmarks.apps", app, str(port), str(WORKERS)]
-        with running(command, port, self.environment):
+        with running(
+            command, port, self.environment | {"PORTAL_BASE_URL": f"http://127.0.0.1:{port}"}
+        ):
             yield port
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        with running([sys.executable, "-m", "portal", "worker"], None, self.environment):
+            yield
 
 
 def free_port() -> int:
@@ -92,11 +99,12 @@ def free_port() -> int:
 
 @contextmanager
 def running(
-    command: Sequence[str], port: int, environment: dict[str, str] | None = None
+    command: Sequence[str], port: int | None, environment: dict[str, str] | None = None
 ) -> Iterator[None]:
     process = subprocess.Popen(command, env=environment)
     try:
-        _wait_for(port)
+        if port:
+            _wait_for(port)
         yield
     finally:
         process.terminate()

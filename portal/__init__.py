@@ -18,14 +18,18 @@ def create_app(settings: Settings | None = None) -> Flask:
     from portal import (
         access,
         accounts,
+        analysis,
         applications,
         audit,
+        datasets,
+        files,
         groups,
         jobs,
         odk,
         quotas,
         samples,
         site,
+        studies,
         tables,
         web,
     )
@@ -41,7 +45,19 @@ def create_app(settings: Settings | None = None) -> Flask:
         static_folder=bundled("static"),
     )
     app.extensions["settings"] = settings
-    features = (quotas, accounts, groups, applications, jobs, odk, samples, tables, site)
+    workspace = (files, studies, datasets, analysis)
+    features = (
+        quotas,
+        accounts,
+        groups,
+        applications,
+        jobs,
+        odk,
+        samples,
+        *workspace,
+        tables,
+        site,
+    )
     for part in (crypto, database, mail, web, audit, access, *features):
         part.init_app(app)
     # Last, as they need every task and every model.

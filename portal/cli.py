@@ -11,6 +11,7 @@ from portal.access import commands as access
 from portal.accounts import commands as accounts
 from portal.applications import commands as applications
 from portal.config import ConfigurationError
+from portal.datasets import commands as datasets
 from portal.odk import commands as odk
 from portal.samples import commands as samples
 from portal.site import commands as site
@@ -53,6 +54,7 @@ for _command in (
         access.revoke,
         odk.form,
         samples.samples,
+        datasets.dataset,
         tables.import_,
         tables.export,
     ),

@@ -15,14 +15,60 @@ document.querySelector("#public")?.addEventListener("change", (event) => {
   event.target.form.requestSubmit();
 });
 
-// A job's page shows each new state. In between, it holds still for whoever is reading the log.
-async function followJob() {
-  const shown = document.querySelector("#job[data-is-live]");
+// A page about running work shows its progress, and loads anew at each new state. It replaces
+// nothing that someone is using.
+async function follow() {
+  const live = "#job, #live";
+  const shown = document.querySelector(`:is(${live})[data-is-live]`);
   if (!shown) return;
-  await new Promise((resolve) => setTimeout(resolve, 2000));
+  await new Promise((resolve) => setTimeout(resolve, 1500));
   const html = await fetch(location.href).then((reply) => reply.text(), () => null);
-  const latest = html && new DOMParser().parseFromString(html, "text/html").querySelector("#job");
-  if (latest && latest.dataset.state !== shown.dataset.state) location.reload();
-  else if (html === null || latest) followJob();
+  const latest = html && new DOMParser().parseFromString(html, "text/html").querySelector(live);
+  if (latest && latest.dataset.state !== shown.dataset.state) return location.reload();
+  const isInUse = shown.contains(document.activeElement) || !getSelection().isCollapsed;
+  if (latest?.id === "live" && !isInUse && latest.innerHTML !== shown.innerHTML) {
+    shown.replaceChildren(...latest.childNodes);
+  }
+  if (html === null || latest) follow();
 }
-followJob();
+follow();
+
+// An upload shows how far it is, and one that cannot fit is not sent at all.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!("room" in form.dataset) || event.defaultPrevented) return;
+  event.preventDefault();
+  const sending = form.querySelector(".sending");
+  const [words, bar] = sending.children;
+  const stop = (cause) => {
+    form.querySelector(".field-error").textContent = cause;
+    sending.hidden = true;
+    form.querySelector("button").disabled = false;
+    delete form.dataset.sentAt;
+  };
+  const size = [...form.elements.file.files].reduce((sum, file) => sum + file.size, 0);
+  if (size > Number(form.dataset.room)) return stop(`There is no room for this. ${form.dataset.advice}`);
+
+  const request = new XMLHttpRequest();
+  request.upload.onprogress = ({ loaded, total }) => {
+    bar.value = loaded / total;
+    words.textContent = `Sending: ${Math.floor((100 * loaded) / total)}%`;
+  };
+  request.upload.onload = () => {
+    bar.removeAttribute("value");
+    words.textContent = "Reading what you sent";
+  };
+  request.onerror = () => stop("The connection broke, and nothing was kept. Try again.");
+  request.onload = () => {
+    const reply = request.response;
+    if (!reply?.querySelector("main")) return stop(`The server answered ${request.status}. Try again.`);
+    history.replaceState(null, "", request.responseURL);
+    document.title = reply.title;
+    document.body.replaceWith(reply.body);
+  };
+  request.open("POST", location.href);
+  request.responseType = "document";
+  request.send(new FormData(form));
+  sending.hidden = false;
+  form.querySelector("button").disabled = true;
+});

@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 from werkzeug import Response
 
-from portal.jobs.folders import Result
+from portal.jobs.folders import JobFolder, Result, result_named
+from portal.support.errors import NotFound
+from portal.support.text import UNSTORABLE
 from portal.web.downloads import as_attachment, send_bytes
 
 
@@ -13,3 +17,14 @@ def tail(result: Result, most: int) -> str:
     with result.open() as file:
         file.seek(max(0, result.size - most))
         return file.read(most).decode(errors="replace")
+
+
+def log_of(folder: JobFolder, name: str, most: int) -> str:
+    """The end of STDOUT or STDERR, fit to be stored. Empty if there is none."""
+    with suppress(NotFound):
+        return UNSTORABLE.sub("\ufffd", tail(result_named(folder.results(), name), most)).strip()
+    return ""
+
+
+def last_line(folder: JobFolder, name: str) -> str:
+    return log_of(folder, name, 2000).rpartition("\n")[2]

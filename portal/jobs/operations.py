@@ -29,12 +29,23 @@ class Repeated(InvalidFields):
 @contextmanager
 def receiving(holder: Holder) -> Iterator[Upload]:
     """Read the request's fields and input files, into the folder of a job that may come of them."""
-    with uploads.receiving(holder, f"jobs/{secrets.token_hex(12).upper()}", "input.") as upload:
+    with uploads.receiving(holder, new_folder(), "input.") as upload:
         yield upload
+
+
+def new_folder() -> str:
+    return f"jobs/{secrets.token_hex(12).upper()}"
 
 
 def submit(account: Account, order: Order, upload: Upload) -> Job:
     """Queue the job and commit."""
+    job = enqueue(account, order, upload)
+    db.session.commit()
+    return job
+
+
+def enqueue(account: Account, order: Order, upload: Upload) -> Job:
+    """`submit`, for a caller that commits, within the upload's block."""
     disk.take_turn()
     client_job_id = order.metadata.get("clientJobId")
     if client_job_id:
@@ -59,12 +70,17 @@ def submit(account: Account, order: Order, upload: Upload) -> Job:
     inputs = JobFolder.of(job).inputs
     inputs.mkdir()
     for filename, path in order.inputs.items():
-        path.rename(inputs / filename).chmod(0o400)
+        if not path.rename(inputs / filename).is_symlink():
+            (inputs / filename).chmod(0o400)
     if account.application_id:
         usage.add(account.application_id, now().date(), jobs=1)
     queue.run_after_commit(runner.start_jobs)
-    db.session.commit()
     return job
+
+
+def has_room_in_queue(account: Account) -> bool:
+    most = allowance.allowance(account.is_public).queued_jobs
+    return allowance.count_jobs(account)[JobState.QUEUED] < most
 
 
 def _require_room_in_queue(account: Account) -> None:

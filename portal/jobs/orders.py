@@ -1,6 +1,6 @@
 """Checks what a client asks for against the tool, and makes the command line."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -39,6 +39,11 @@ def read_order(fields: Sequence[tuple[str, str]], files: Sequence[tuple[str, Pat
     except Refusal as refusal:
         raise InvalidFields({"tool": refusal.message}) from None
     return reader.read([each for each in fields if each[0] != "tool"], files)
+
+
+def order_for(tool: Tool, values: Mapping[str, str], inputs: Mapping[str, Path]) -> Order:
+    fields = [(f"vparam.{name}", value) for name, value in values.items()]
+    return _Reader(Order(tool)).read(fields, list(inputs.items()))
 
 
 class _Reader:

@@ -13,9 +13,12 @@ from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from portal.config import settings
+from portal.expression import steps
 from portal.extensions import db
 from portal.jobs import launcher, ledger
 from portal.jobs.allowance import out_of_cpu
+from portal.jobs.downloads import last_line
 from portal.jobs.folders import MAX_ENTRIES, Measure
 from portal.jobs.ledger import Run
 from portal.models import Job
@@ -67,6 +70,10 @@ class Supervisor:
             # A slot is one core.
             "OMP_NUM_THREADS": "1",
         }
+        if run.command[0] == steps.PROGRAM:
+            order["command"] = [sys.executable, "-P", "-m", steps.__name__, *run.command[1:]]
+            # Or Matplotlib would list the machine's fonts again for every job.
+            environment["MPLCONFIGDIR"] = str(settings().instance / "cache" / "matplotlib")
         return subprocess.Popen(  # noqa: S603 (our own script)
             [sys.executable, "-I", "-S", launcher.__file__, json.dumps(order)],
             env=environment,
@@ -156,6 +163,8 @@ class Supervisor:
             return f"A file was cut short for lack of room. {self.run.room.advice}"
         if status == 0:
             return None
+        if status == steps.REFUSED and self.run.command[0] == steps.PROGRAM:
+            return last_line(self.run.folder, "STDERR")
         if outcome == "cpu" or self._cpu > limits.job_cpu_seconds:
             return f"It passed the limit of {limits.job_cpu_seconds:,} s of CPU time."
         if outcome == "wall":

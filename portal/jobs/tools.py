@@ -1,12 +1,14 @@
-"""The programs that administrators declare in `tools/<ID>.toml` of the instance."""
+"""The analysis steps, and the programs that administrators declare in `tools/<ID>.toml`."""
 
 import re
 import tomllib
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from portal.config import settings
+from portal.expression import steps
 from portal.jobs.parameters import Parameter, Type
 from portal.support.errors import Invalid, NotFound
 from portal.support.text import UNSTORABLE, shown
@@ -49,6 +51,10 @@ class Tool:
     inputs: dict[str, Input]
     parameters: dict[str, Parameter]
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.command[0] == steps.PROGRAM
+
 
 def tools_folder() -> Path:
     return settings().instance / "tools"
@@ -62,7 +68,15 @@ def read_tools() -> tuple[list[Tool], dict[Path, str]]:
             tools.append(_read_tool(path))
         except (BadDeclaration, OSError, ValueError) as error:
             faults[path] = str(error)
-    return tools, faults
+    # An administrator's own tool keeps its id.
+    taken = {tool.id.upper() for tool in tools}
+    return tools + [step for step in analysis_steps().values() if step.id not in taken], faults
+
+
+@cache
+def analysis_steps() -> dict[str, Tool]:
+    folder = Path(steps.__file__).parent
+    return {name: _read_tool(folder / f"{name}.toml") for name in steps.STEPS}
 
 
 def tool_named(tool_id: str) -> Tool:
@@ -72,7 +86,7 @@ def tool_named(tool_id: str) -> Tool:
             return tool
     if any(path.stem.lower() == tool_id.lower() for path in faults):
         raise NotFound(f"The declaration of {shown(tool_id)} has a fault. Tell an administrator.")
-    offered = ", ".join(tool.id for tool in tools) or "none"
+    offered = ", ".join(tool.id for tool in tools)
     raise NotFound(f"There is no tool {shown(tool_id)}. The tools are: {offered}.")
 
 

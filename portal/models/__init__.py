@@ -1,10 +1,20 @@
 """The model that every feature shares."""
 
 from portal.models.account import Account, AccountType, BrowserSession, MemberRequest
-from portal.models.actor import COMMAND_LINE, SCHEDULER, Actor, Operator, require_administrator
+from portal.models.actor import (
+    COMMAND_LINE,
+    SCHEDULER,
+    Actor,
+    Operator,
+    require_administrator,
+    require_curator,
+    require_member,
+)
 from portal.models.allocation import Allocation
 from portal.models.application import Application, ApplicationKey, AuthType, DailyUse, Issuer
 from portal.models.audit import AuditEntry
+from portal.models.dataset import DatasetVersion
+from portal.models.file import File
 from portal.models.form import Form
 from portal.models.grant import Grant, Kind, Resource, Right
 from portal.models.group import Group, Membership
@@ -13,6 +23,8 @@ from portal.models.job import Job, JobState, JobTally
 from portal.models.principal import Principal
 from portal.models.sample import Sample, SampleOpening
 from portal.models.setting import StoredSetting
+from portal.models.study import OrderState, Study, StudyOrder
+from portal.models.tree import Node, NodeResult, NodeState, Tree
 
 __all__ = [
     "COMMAND_LINE",
@@ -27,6 +39,8 @@ __all__ = [
     "AuthType",
     "BrowserSession",
     "DailyUse",
+    "DatasetVersion",
+    "File",
     "Form",
     "Grant",
     "Group",
@@ -39,12 +53,21 @@ __all__ = [
     "MemberRequest",
     "Membership",
     "Namespace",
+    "Node",
+    "NodeResult",
+    "NodeState",
     "Operator",
+    "OrderState",
     "Principal",
     "Resource",
     "Right",
     "Sample",
     "SampleOpening",
     "StoredSetting",
+    "Study",
+    "StudyOrder",
+    "Tree",
     "require_administrator",
+    "require_curator",
+    "require_member",
 ]

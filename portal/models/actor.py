@@ -24,6 +24,16 @@ COMMAND_LINE = Operator("(command line)")
 SCHEDULER = Operator("(scheduler)")
 
 
+def require_member(actor: Actor) -> None:
+    if actor.is_public:
+        raise NotAllowed("Only a member of the facility can do this.")
+
+
+def require_curator(actor: Actor) -> None:
+    if not actor.is_staff:
+        raise NotAllowed("Only a curator or an administrator can do this.")
+
+
 def require_administrator(actor: Actor) -> None:
     if not actor.is_administrator:
         raise NotAllowed("Only an administrator can do this.")

@@ -15,6 +15,7 @@ from sqlalchemy import (
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.extensions import Model
+from portal.models.account import Account
 from portal.models.principal import Principal
 from portal.support.columns import NEVER_REUSE_IDS, BigId, ExactText, Instant
 from portal.support.times import now
@@ -52,6 +53,12 @@ class Resource(Model):
     created_at: Mapped[datetime] = mapped_column(Instant, default=now)
     # While it is not, its grants stay and give nothing.
     is_active: Mapped[bool] = mapped_column(default=True, server_default=true())
+    # For the kinds that have owners. An owner decides the grants, and needs one like anyone else.
+    owner_id: Mapped[int | None] = mapped_column(
+        ForeignKey("accounts.id", ondelete="SET NULL"), index=True
+    )
+
+    owner: Mapped[Account | None] = relationship()
 
 
 class Grant(Model):

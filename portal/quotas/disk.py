@@ -12,7 +12,7 @@ from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, AccountType, Allocation, Application
 from portal.support.database import after_commit, take_lock
-from portal.support.errors import TooMany
+from portal.support.errors import Conflict, TooMany
 from portal.support.text import size_in_words
 from portal.support.times import now
 
@@ -84,8 +84,8 @@ def room_for(allocation: Allocation) -> Room:
     rooms = [
         Room(
             own.quota - own.used,
-            f"Your disk quota is {size_in_words(own.quota)}. Delete jobs that you no longer need, "
-            "or ask an administrator for more.",
+            f"Your disk quota is {size_in_words(own.quota)}. Delete jobs or files that you no "
+            "longer need, or ask an administrator for more.",
         )
     ]
     if allocation.application_id:
@@ -96,7 +96,7 @@ def room_for(allocation: Allocation) -> Room:
     floor = 0
     if account is None or account.is_public:
         public = _total(or_(Account.id.is_(None), Account.type == AccountType.PUBLIC))
-        advice = "The space for public accounts is full. Delete jobs, or ask an administrator."
+        advice = "The space for public accounts is full. Delete files, or ask an administrator."
         rooms.append(Room(int(settings().all_public_quota_mb * MB) - public, advice))
         floor = int(settings().free_disk_floor_mb * MB)
     # What other uploads have booked is not on the disk yet.
@@ -115,6 +115,23 @@ def resize(allocation: Allocation, size: int) -> None:
         )
     allocation.size = size
     db.session.flush()
+
+
+def room_of(account: Account) -> Room:
+    return room_for(Allocation(path="", size=0, **Holder.of(account)._asdict()))
+
+
+def hand_over(path: str, heir: Account, within_quota: bool) -> None:
+    take_turn()
+    allocation = db.session.get_one(Allocation, path)
+    size, allocation.size = allocation.size, 0 if within_quota else allocation.size
+    allocation.account_id, allocation.application_id = Holder.of(heir)
+    try:
+        resize(allocation, size)
+    except OverQuota:
+        raise Conflict(
+            f"{heir.username} has no room for it all. Delete some first.", "heir"
+        ) from None
 
 
 def release(path: str) -> None:

@@ -1,10 +1,10 @@
-"""Receives a form whose files stream straight into a folder that is booked for them."""
+"""Bytes that stream straight into a folder that is booked for them: a form's files, or others."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO
 
@@ -36,6 +36,10 @@ class Upload:
     fields: list[tuple[str, str]] = field(default_factory=list)
     files: list[tuple[str, Path]] = field(default_factory=list)
     size: int = 0
+    # What the sender called each file.
+    filenames: dict[Path, str] = field(default_factory=dict)
+    _booked: int = 0
+    _booked_at: datetime = field(default_factory=now)
 
     @property
     def folder(self) -> Path:
@@ -58,17 +62,52 @@ class Upload:
         disk.resize(allocation, self.size)
         allocation.ends_at = None
 
+    def write(self, file: IO[bytes], data: bytes) -> None:
+        """Books the room first, which commits."""
+        self.size += len(data)
+        if self.size > self._booked:
+            self.book(self.size, self.size + 4 * MB)
+        self.renew_if_due()
+        file.write(data)
+
+    def store(self, name: str, chunks: Iterable[bytes]) -> Path:
+        with (self.folder / name).open("wb") as file:
+            for chunk in chunks:
+                self.write(file, chunk)
+            file.flush()
+            os.fsync(file.fileno())
+        return self.folder / name
+
+    def renew_if_due(self) -> None:
+        if now() > self._booked_at + RENEW_EVERY:
+            self.book(self._booked, self._booked)
+
+    def book(self, needed: int, wanted: int) -> None:
+        allocation = self.booking()
+        possible = allocation.size + disk.room_for(allocation).free
+        self._booked, self._booked_at = max(needed, min(wanted, possible)), now()
+        disk.resize(allocation, self._booked)
+        allocation.ends_at = now() + PATIENCE
+        db.session.commit()
+
 
 @contextmanager
 def receiving(holder: Holder, path: str, file_prefix: str) -> Iterator[Upload]:
     """Reads the request's body. The parts whose names have the prefix are the files."""
+    with reserving(holder, path) as upload:
+        with ExitStack() as open_files:
+            _Receiver(upload, file_prefix, open_files).read()
+        yield upload
+
+
+@contextmanager
+def reserving(holder: Holder, path: str) -> Iterator[Upload]:
+    """An empty folder. It commits at its start, and at its end undoes what is not committed."""
     upload = Upload(path)
     db.session.add(Allocation(path=path, size=0, ends_at=now() + PATIENCE, **holder._asdict()))
     db.session.commit()
     try:
         upload.folder.mkdir(parents=True)
-        with ExitStack() as open_files:
-            _Receiver(upload, file_prefix, open_files).read()
         yield upload
     finally:
         db.session.rollback()
@@ -94,7 +133,6 @@ class _Receiver:
         self._upload, self._file_prefix, self._open_files = upload, file_prefix, open_files
         self._name, self._text, self._text_bytes = "", bytearray(), 0
         self._file: IO[bytes] | None = None
-        self._booked, self._booked_at = 0, now()
 
     def read(self) -> None:
         if request.mimetype != "multipart/form-data":
@@ -106,7 +144,7 @@ class _Receiver:
         request.max_content_length = 1 << 60
         # The whole length at once, so that two uploads cannot each take half the room and fail.
         length = request.content_length or 0
-        self._book(max(0, length - MAX_TEXT_BYTES), length)
+        self._upload.book(max(0, length - MAX_TEXT_BYTES), length)
         try:
             self._decode(request.mimetype_params["boundary"].encode("ascii"))
         except (KeyError, ValueError):
@@ -120,21 +158,22 @@ class _Receiver:
                     raise ValueError
                 decoder.receive_data(request.stream.read(CHUNK) or None)
             elif isinstance(event, multipart.Field | multipart.File):
-                self._begin(event.name or "")
+                self._begin(event.name or "", getattr(event, "filename", ""))
             elif isinstance(event, multipart.Data):
                 self._take(event.data, is_last=not event.more_data)
 
-    def _begin(self, name: str) -> None:
+    def _begin(self, name: str, filename: str = "") -> None:
         upload = self._upload
         if len(upload.fields) + len(upload.files) >= MAX_PARTS:
             raise TooLarge(f"A request can have {MAX_PARTS} fields and files at most.")
         self._name, self._text, self._file = name, bytearray(), None
-        self._count_text(len(name))
+        self._count_text(len(name) + len(filename))
         if name.startswith(self._file_prefix):
-            self._renew_if_due()
+            upload.renew_if_due()
             path = upload.folder / f"part-{len(upload.files)}"
             self._file = self._open_files.enter_context(path.open("wb"))
             upload.files.append((name.removeprefix(self._file_prefix), path))
+            upload.filenames[path] = filename
 
     def _take(self, data: bytes, is_last: bool) -> None:
         if self._file is None:
@@ -143,18 +182,10 @@ class _Receiver:
             if is_last:
                 self._upload.fields.append((self._name, self._text.decode(errors="replace")))
             return
-        size = self._upload.size = self._upload.size + len(data)
-        if size > self._booked:
-            self._book(size, size + 4 * MB)
-        self._renew_if_due()
-        self._file.write(data)
+        self._upload.write(self._file, data)
         if is_last:
             self._file.flush()
             os.fsync(self._file.fileno())
-
-    def _renew_if_due(self) -> None:
-        if now() > self._booked_at + RENEW_EVERY:
-            self._book(self._booked, self._booked)
 
     def _count_text(self, size: int) -> None:
         self._text_bytes += size
@@ -162,11 +193,3 @@ class _Receiver:
             raise TooLarge(
                 f"The fields beside the files can have {MAX_TEXT_BYTES >> 10} kB at most."
             )
-
-    def _book(self, needed: int, wanted: int) -> None:
-        allocation = self._upload.booking()
-        possible = allocation.size + disk.room_for(allocation).free
-        self._booked, self._booked_at = max(needed, min(wanted, possible)), now()
-        disk.resize(allocation, self._booked)
-        allocation.ends_at = now() + PATIENCE
-        db.session.commit()

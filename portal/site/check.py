@@ -132,7 +132,7 @@ def _tools() -> Iterator[Finding]:
     tools, faults = read_tools()
     for path, fault in faults.items():
         yield Finding(Verdict.PROBLEM, f"{path} is not offered. {fault}")
-    for tool in tools:
+    for tool in (each for each in tools if not each.is_built_in):
         if shutil.which(tool.command[0]):
             yield Finding(Verdict.OK, f"The tool {tool.id} is offered.")
         else:

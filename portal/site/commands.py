@@ -16,7 +16,7 @@ from portal.support.errors import Invalid
 from portal.support.queue import task_queue
 from portal.support.text import counted
 
-WORKER_THREADS = 4
+WORKER_THREADS = 6
 
 
 @click.command()

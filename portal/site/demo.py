@@ -1,5 +1,6 @@
 """Made-up people, groups, forms and data to click through."""
 
+import io
 import shutil
 import tomllib
 
@@ -12,7 +13,11 @@ from portal.access.queries import kind_named, right_named
 from portal.accounts import hashing
 from portal.accounts import operations as accounts
 from portal.accounts.names import Profile
+from portal.analysis import operations as trees
 from portal.config import bundled, settings
+from portal.datasets import extracts
+from portal.datasets import operations as datasets
+from portal.datasets.operations import Publication
 from portal.extensions import db
 from portal.groups import operations as groups
 from portal.jobs.tools import tools_folder
@@ -23,6 +28,8 @@ from portal.samples import operations as samples
 from portal.samples.operations import Details
 from portal.samples.queries import read_right
 from portal.site import demo_data
+from portal.studies import operations as studies
+from portal.studies.orders import request_order
 from portal.support.database import exclusive
 from portal.support.errors import Conflict
 
@@ -41,9 +48,15 @@ FORMS = {
 }
 
 
-@exclusive
 def fill_with_examples() -> str:
-    """Returns the password that all the example accounts share."""
+    """Returns the password that all the example accounts share. It commits."""
+    password, people = _add_people_and_rights()
+    _add_workspace(people)
+    return password
+
+
+@exclusive
+def _add_people_and_rights() -> tuple[str, dict[str, Account]]:
     # The administrator that `portal serve` made is not in the way.
     someone = select(Account.id).where(Account.type != AccountType.ADMINISTRATOR)
     if db.session.scalar(someone.limit(1)) or db.session.scalar(select(Resource.id).limit(1)):
@@ -69,7 +82,21 @@ def fill_with_examples() -> str:
             reason="I join the estuary survey in spring.",
         )
     )
-    return password
+    return password, people
+
+
+def _add_workspace(people: dict[str, Account]) -> None:
+    """A data set, an analysis of it that runs once the portal does, and an order that waits."""
+    mei, wren = people["mei"], people["wren"]
+    about = "Made-up seedlings after heat and after cold, on a linear scale."
+    publication = Publication("Temperature stress", about, demo_data.CONDITIONS)
+    version = datasets.publish(mei, mei, io.BytesIO(demo_data.expression_table()), publication)
+    source = extracts.of_version(wren, version)
+    table, _ = extracts.extract(wren, source, "stress.tsv", list(source.conditions), "")
+    trees.run_tree(wren, trees.create_tree(wren, "Heat against control", table, True))
+    sites = {f"{site}_{number}": site for site in ("upstream", "estuary") for number in (1, 2, 3)}
+    details = studies.Details("Mussel gills", "From two sites on the river.", None, sites)
+    request_order(people["omar"], studies.create_study(people["omar"], details), "They are on ice.")
 
 
 def _grant_examples(people: dict[str, Account]) -> None:

@@ -6,11 +6,14 @@ from portal.accounts import queries as account_queries
 from portal.applications.queries import count_waiting, with_weak_keys
 from portal.extensions import db
 from portal.models import MemberRequest
+from portal.quotas import disk
+from portal.studies.queries import count_open_orders
 from portal.support.mail import QueuedMail
 from portal.support.paging import paginate
 from portal.web import services
 from portal.web.gates import ADMINISTRATORS, VISITORS, allow
 from portal.web.pages import page, page_number
+from portal.web.visitor import signed_in_account
 
 blueprint = Blueprint("site", __name__)
 
@@ -18,7 +21,12 @@ blueprint = Blueprint("site", __name__)
 @blueprint.get("/")
 @allow(VISITORS)
 def home() -> Response:
-    return page("site/home.html")
+    account = signed_in_account()
+    return page(
+        "site/home.html",
+        disk=account and disk.use_of(account),
+        open_orders=account and account.is_staff and count_open_orders(),
+    )
 
 
 @blueprint.get("/healthz")

@@ -75,6 +75,7 @@ SIGNED_IN = _page_gate("people who are signed in", lambda _: True)
 CHOOSING_A_PASSWORD = _page_gate(
     "people with a temporary password too", lambda _: True, with_temporary_password=True
 )
+MEMBERS = _page_gate("members of the facility", lambda account: not account.is_public)
 CURATORS = _page_gate("curators and administrators", lambda account: account.is_staff)
 ADMINISTRATORS = _page_gate("administrators", lambda account: account.is_administrator)
 

@@ -76,7 +76,7 @@ class Page:
             if isinstance(value, bytes):
                 value = (io.BytesIO(value), "upload")
             data.setlist(name, value if isinstance(value, list) else [value])
-        target = urljoin(self.url, form.get("action", ""))
+        target = urljoin(self.url, button.get("formaction") or form.get("action", ""))
         if form["method"] == "get":
             return self.browser.get(target.partition("?")[0], query_string=data)
         return self.browser.open(target, method="POST", data=data)

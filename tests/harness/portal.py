@@ -105,7 +105,7 @@ class Portal:
         (self.instance / "served-at").unlink(missing_ok=True)
         for path in self.instance.glob("mail/*"):
             path.unlink()
-        for folder in ("jobs", "tools", "bam", "indexes"):
+        for folder in ("jobs", "tools", "bam", "indexes", "files", "datasets"):
             shutil.rmtree(self.instance / folder, ignore_errors=True)
         with self.inside():
             db.session.execute(update(Account).values(application_id=None))
@@ -132,12 +132,15 @@ class Portal:
                 if table.name not in without
             }
 
+    def lasting_rows(self):
+        """All but the rate limits and the usage statistics."""
+        return self.rows(without=["counters", "application_days"])
+
     @contextmanager
     def unchanged(self):
-        """Nothing but the rate limits and the usage statistics may change."""
-        before = self.rows(without=["counters", "application_days"])
+        before = self.lasting_rows()
         yield
-        assert self.rows(without=["counters", "application_days"]) == before
+        assert self.lasting_rows() == before
 
     def browser(self, username=None, address="127.0.0.1"):
         browser = Browser(self.app, address)

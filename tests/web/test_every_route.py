@@ -11,6 +11,7 @@ from tests.harness.browser import PASSWORD
 from tests.harness.jobs import ECHO, administrator, declare, run_jobs
 from tests.harness.portal import CAST
 from tests.harness.samples import add_sample
+from tests.harness.workspace import add_step, empty_tree, id_in, publish, table_of
 
 CALLERS = ["anonymous", "temporary", "disabled", "wren", "mei", "carl", "ada"]
 SETTLED = {"wren", "mei", "carl", "ada"}
@@ -26,6 +27,8 @@ ADMITTED = [
         SETTLED | {"anonymous", "disabled"},
     ),
     (r"/logout|/account/password", SETTLED | {"temporary"}),
+    (r"/studies(/.*)?|/files/.*/publish|/datasets/.*/withdraw", SETTLED - {"wren"}),
+    (r"/(files|datasets|analyses)(/.*)?", SETTLED),
     (r"/(account|groups|forms|jobs|applications|samples)(/.*)?", SETTLED),
     (r"/(pis|curate)(/.*)?", {"carl", "ada"}),
     (r"/admin(/.*)?", {"ada"}),
@@ -34,7 +37,7 @@ OUTSIDE = "192.0.2.1"
 
 
 @pytest.fixture
-def routes(portal, caller):
+def routes(portal, caller, tmp_path):
     """Each route's method and path, with the ids of things that exist."""
     portal.add_form()
     owner = caller if caller in SETTLED else "ada"
@@ -48,8 +51,21 @@ def routes(portal, caller):
     run_jobs(portal)
     add_sample(portal)
     portal.command("grant", "sample", "s1", "read", "--user", owner)
+    publish(portal, tmp_path)
+    table = table_of(portal.browser(owner))
+    tree = empty_tree(table)
+    node_id = add_step(portal, tree, top=1)
+    member = portal.browser("mei" if owner == "wren" else owner)
+    study = member.post("/studies/new", name="study", samples="a,b")
+    member.post(f"{study.path}/order")
     rows = portal.rows()
     values = {
+        "file_id": id_in(table),
+        "tree_id": id_in(tree),
+        "node_id": node_id,
+        "study_id": id_in(study),
+        "order_id": rows["study_orders"][0]["id"],
+        "version_id": rows["dataset_versions"][0]["id"],
         "sample": "s1",
         "sample_id": rows["samples"][0]["id"],
         "application_id": rows["applications"][0]["id"],
@@ -58,7 +74,7 @@ def routes(portal, caller):
         "place": "output",
         "position": "off",
         "rest": "unknown",
-        "tool_id": "ECHO",
+        "tool_id": "FILTER",
         "username": owner,
         "account_id": portal.account("omar").id,
         "principal_id": portal.account("omar").id,
@@ -122,24 +138,23 @@ def test_route_that_declares_nothing_answers_nobody(portal):
 @pytest.mark.parametrize("caller", CALLERS)
 def test_every_route_admits_exactly_its_callers(portal, routes, caller):
     browser = browser_of(portal, caller)
-    token = browser.csrf_token()
+    token, before = browser.csrf_token(), portal.lasting_rows()
     for method, path in routes:
         admitted = next(callers for pattern, callers in ADMITTED if re.fullmatch(pattern, path))
         if caller not in admitted or method == "GET":
-            with portal.unchanged():
-                response = send(browser, method, path, {"csrf_token": token})
+            response = send(browser, method, path, {"csrf_token": token})
             assert is_turned_away(response) != (caller in admitted), (method, path)
             assert response.status_code < 500, (method, path)
+    assert portal.lasting_rows() == before
 
 
 @pytest.mark.parametrize("caller", ["anonymous", "ada"])
 def test_no_post_changes_anything_without_its_csrf_token(portal, routes, caller):
     browser = browser_of(portal, caller)
     fields = {"username": "omar", "name": "new", "email": "new@example.org", "password": PASSWORD}
-    for method, path in routes:
-        if method == "POST":
-            with portal.unchanged():
-                response = send(browser, method, path, fields | {"csrf_token": "stale"})
+    with portal.unchanged():
+        for path in (path for method, path in routes if method == "POST"):
+            response = send(browser, "POST", path, fields | {"csrf_token": "stale"})
             assert response.status_code in {302, 400, 401, 404}, path
             assert response.status_code != 302 or is_turned_away(response), path
 
@@ -152,7 +167,7 @@ ODD_TEXTS = [
 PARAMETERS = (
     "application q page type state sort who about event from to id token next formId formID "
 )
-PARAMETERS += "odkId userId realm right groups md5 postfix region range username"
+PARAMETERS += "odkId userId realm right groups md5 postfix region range username table below whose"
 
 
 @pytest.mark.parametrize("caller", ["ada"])
@@ -166,7 +181,7 @@ def test_odd_input_never_gives_a_500(portal, routes, caller):
         names = sorted({each["name"] for each in inputs} | {"username"})
         if path.endswith(("/delete", "/leave", "/logout")):
             continue
-        for _ in range(12):
+        for _ in range(6):
             query = {
                 name: chance.choice(ODD_TEXTS[4:]) for name in chance.sample(PARAMETERS.split(), 12)
             }

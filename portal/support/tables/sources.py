@@ -29,9 +29,11 @@ class Source:
 
     readings: list[Callable[[], Lines]]
     notes: list[str]
+    is_workbook: bool = False
 
 
-def open_source(stream: IO[bytes]) -> Source:
+def open_source(stream: IO[bytes], separators: str = ",;\t", as_written: bool = False) -> Source:
+    """Cells of text come trimmed, unless `as_written`, which is several times quicker."""
     stream.seek(0)
     start = stream.read(4)
     if not start:
@@ -42,10 +44,11 @@ def open_source(stream: IO[bytes]) -> Source:
         return _open_workbook(stream)
     encoding = detect_encoding(stream)
     notes = ["The file was read as Windows-1252."] if encoding == WINDOWS else []
-    return Source([partial(_text_lines, stream, encoding, each) for each in ",;\t"], notes)
+    readings = [partial(_text_lines, stream, encoding, each, as_written) for each in separators]
+    return Source(list(readings), notes)
 
 
-def _text_lines(stream: IO[bytes], encoding: str, separator: str) -> Lines:
+def _text_lines(stream: IO[bytes], encoding: str, separator: str, as_written: bool) -> Lines:
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, newline="")
     at_end = False
@@ -65,7 +68,7 @@ def _text_lines(stream: IO[bytes], encoding: str, separator: str) -> Lines:
             # Only an open quote makes the reader look past the last line for the end of a row.
             if at_end:
                 raise Invalid(f"Line {number} opens a quote that is never closed.")
-            yield number, [_unguard(cell.strip()) for cell in cells]
+            yield number, cells if as_written else [*map(trimmed, cells)]
             number = reader.line_num + 1
     except csv.Error:
         raise Invalid(f"Line {number} has a cell that never ends. Is a quote left open?") from None
@@ -74,8 +77,9 @@ def _text_lines(stream: IO[bytes], encoding: str, separator: str) -> Lines:
             text.detach()
 
 
-def _unguard(cell: str) -> str:
-    """Takes off the apostrophe that an export puts before a formula sign."""
+def trimmed(cell: str) -> str:
+    """Also takes off the apostrophe that an export puts before a formula sign."""
+    cell = cell.strip()
     return cell[1:] if cell[:1] == "'" and _GUARDED_FORMULA.match(cell) else cell
 
 
@@ -104,7 +108,9 @@ def _open_workbook(stream: IO[bytes]) -> Source:
         except Exception:
             raise damaged from None
 
-    return Source([partial(sheet_lines, index) for index in range(len(workbook.worksheets))], [])
+    return Source(
+        [partial(sheet_lines, index) for index in range(len(workbook.worksheets))], [], True
+    )
 
 
 def _cell_text(value: object) -> str:
@@ -114,4 +120,4 @@ def _cell_text(value: object) -> str:
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return _unguard(str(value).strip())
+    return trimmed(str(value))

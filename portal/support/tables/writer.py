@@ -9,12 +9,16 @@ from typing import IO
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+def guarded(cell: str) -> str:
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
 def write_csv(stream: IO[bytes], columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     text = io.TextIOWrapper(stream, "utf-8", newline="")
     try:
         writer = csv.writer(text)
         writer.writerow(columns)
         for row in rows:
-            writer.writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in row)
+            writer.writerow(map(guarded, row))
     finally:
         text.detach()

@@ -1,0 +1,65 @@
+"""One page extracts from a data set, a study or a file."""
+
+import re
+from itertools import count
+
+from flask import Blueprint, request
+from werkzeug import Response
+
+from portal.datasets import extracts, queries
+from portal.datasets.extracts import Source
+from portal.datasets.forms import ExtractForm
+from portal.expression.conditions import names_of
+from portal.expression.selection import listed
+from portal.files.queries import file_of
+from portal.studies.queries import study_of
+from portal.web.gates import MEMBERS, SIGNED_IN, allow
+from portal.web.pages import done, page
+from portal.web.visitor import me
+
+blueprint = Blueprint("extracts", __name__)
+
+
+@blueprint.route("/datasets/<id:version_id>/extract", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def of_dataset(version_id: int) -> Response:
+    return extract_page(extracts.of_version(me(), queries.version_for(me(), version_id)))
+
+
+@blueprint.route("/studies/<id:study_id>/extract", methods=["GET", "POST"])
+@allow(MEMBERS)
+def of_study(study_id: int) -> Response:
+    return extract_page(extracts.of_study(me(), study_of(me(), study_id)))
+
+
+@blueprint.route("/files/<id:file_id>/extract", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def of_file(file_id: int) -> Response:
+    return extract_page(extracts.of_file(me(), file_of(me(), file_id)))
+
+
+def extract_page(source: Source) -> Response:
+    form = ExtractForm(name=_free_name(source))
+    conditions, samples = request.form.getlist("condition"), request.form.getlist("sample")
+    if form.submitted():
+        with form.refusals():
+            chosen = extracts.chosen_samples(source, conditions, samples)
+            file, not_found = extracts.extract(me(), source, form.name.text, chosen, form.ids.text)
+            lacking = f" These ids are not in the table: {listed(not_found)}." if not_found else ""
+            return done(f"The extract is in your files.{lacking}", "files.show", file_id=file.id)
+    if request.method != "POST":
+        conditions = names_of(source.conditions)
+        samples = [name for name, condition in source.conditions.items() if not condition]
+    return page(
+        "datasets/extract.html",
+        form=form,
+        source=source,
+        conditions=set(conditions),
+        samples=set(samples),
+    )
+
+
+def _free_name(source: Source) -> str:
+    stem = re.sub(r"[/\\]", "-", source.title)[:200]
+    names = (f"{stem} extract{f' {number}' if number > 1 else ''}.tsv" for number in count(1))
+    return next(name for name in names if not extracts.is_taken(me(), name))

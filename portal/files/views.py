@@ -1,0 +1,198 @@
+"""My files."""
+
+import codecs
+from io import BufferedReader
+
+from flask import Blueprint, make_response, render_template, request
+from werkzeug import Response
+from wtforms import SelectChoice
+
+from portal.expression.conditions import guess_conditions
+from portal.extensions import db
+from portal.files import operations, permissions, queries, reading
+from portal.files.forms import ConditionsForm, PermissionsForm, RenameForm
+from portal.files.queries import READ, WRITE
+from portal.groups.queries import groups_of
+from portal.models import File, Group
+from portal.quotas import disk, uploads
+from portal.quotas.disk import Holder
+from portal.support.errors import Invalid, NotFound, Refusal
+from portal.support.paging import paginate
+from portal.support.text import UNSTORABLE, counted
+from portal.web.downloads import as_attachment, send_bytes
+from portal.web.forms import PageForm
+from portal.web.gates import SIGNED_IN, allow
+from portal.web.pages import done, page, page_number, require_csrf_token, search_text
+from portal.web.visitor import me
+
+blueprint = Blueprint("files", __name__, url_prefix="/files")
+
+TEXT_PREVIEW_BYTES = 16 * 1024
+
+
+@blueprint.get("")
+@allow(SIGNED_IN)
+def index() -> Response:
+    found = paginate(queries.files_of(me(), search_text(), search_text("whose")), page_number())
+    shared = queries.holders_beside_owners(found.items)
+    [everyone] = (group for group in groups_of(me()) if group.is_everyone)
+    return page(
+        "files/index.html", files=found, shared=shared, everyone=everyone, disk=disk.use_of(me())
+    )
+
+
+@blueprint.route("/upload", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def upload() -> Response:
+    refusal = None
+    if request.method == "POST":
+        try:
+            with uploads.receiving(Holder.of(me()), operations.new_folder(), "file") as received:
+                require_csrf_token(dict(received.fields).get("csrf_token"))
+                drafts = operations.drafts_of(me(), received)
+                first, *others = operations.keep_files(me(), me(), received, drafts)
+                if others:
+                    return done(f"Uploaded {counted(len(drafts), 'file')}.", ".index")
+                return done("Uploaded.", ".show", file_id=first.id)
+        except Refusal as error:
+            db.session.rollback()
+            uploads.drain_request()
+            refusal = error
+    html = render_template("files/upload.html", refusal=refusal, room=disk.room_of(me()))
+    return make_response(html, refusal.status if refusal else 200)
+
+
+@blueprint.get("/<id:file_id>")
+@allow(SIGNED_IN)
+def show(file_id: int) -> Response:
+    file = queries.file_of(me(), file_id)
+    contents = operations.contents_of(file) if queries.may(me(), READ, file) else None
+    return page(
+        "files/show.html",
+        file=file,
+        contents=contents,
+        text=_start_of(file) if contents and contents.form == "text" else None,
+        is_cut=file.size > TEXT_PREVIEW_BYTES,
+        may_write=queries.may(me(), WRITE, file),
+        held=permissions.permissions_of(file),
+    )
+
+
+def _open(file: File) -> BufferedReader:
+    try:
+        return file.path.open("rb")
+    except FileNotFoundError:
+        raise NotFound("This file's contents are not on the disk. Tell an administrator.") from None
+
+
+def _start_of(file: File) -> str:
+    with _open(file) as stored:
+        start = stored.read(TEXT_PREVIEW_BYTES)
+    is_utf16 = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return UNSTORABLE.sub("\ufffd", start.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"))
+
+
+@blueprint.get("/<id:file_id>/download")
+@allow(SIGNED_IN)
+def download(file_id: int) -> Response:
+    """Never as a type that a browser would run."""
+    file = queries.readable(me(), file_id)
+    return as_attachment(send_bytes(_open(file)), file.name)
+
+
+@blueprint.get("/<id:file_id>/image")
+@allow(SIGNED_IN)
+def image(file_id: int) -> Response:
+    file = queries.readable(me(), file_id)
+    form = operations.contents_of(file).form
+    if not form.startswith("image/"):
+        raise NotFound("This file is not a PNG, JPEG or GIF image.")
+    return send_bytes(_open(file), content_type=form)
+
+
+@blueprint.route("/<id:file_id>/rename", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def rename(file_id: int) -> Response:
+    file = queries.file_of(me(), file_id)
+    form = RenameForm(name=file.name)
+    if form.submitted():
+        with form.refusals():
+            operations.rename(me(), file, form.name.text)
+            return done("Renamed.", ".show", file_id=file.id)
+    return page("form.html", form=form, title=f"Rename {file.name}", button="Rename")
+
+
+@blueprint.route("/<id:file_id>/conditions", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def conditions(file_id: int) -> Response:
+    file, form = queries.readable(me(), file_id), ConditionsForm()
+    operations.require_table(file)
+    samples = operations.contents_of(file).samples
+    typed = dict(zip(samples, request.form.getlist("condition"), strict=False))
+    if form.submitted():
+        with form.refusals():
+            given = reading.conditions_in(me(), form.table.stream) if form.table.data else typed
+            operations.set_conditions(me(), file, given)
+            return done("The conditions are saved.", ".show", file_id=file.id)
+    guessed = {} if typed or file.conditions else guess_conditions(samples)
+    values = typed or file.conditions or guessed
+    return page(
+        "files/conditions.html",
+        form=form,
+        file=file,
+        samples=samples,
+        values=values,
+        guessed=guessed,
+    )
+
+
+def _chosen() -> list[File]:
+    ids = list(
+        dict.fromkeys(each for each in request.args.getlist("id", type=int) if 0 < each < 2**31)
+    )
+    if not 0 < len(ids) <= queries.MAX_CHOICES:
+        raise Invalid(f"Go back, and tick from 1 to {queries.MAX_CHOICES} files first.")
+    return [queries.file_of(me(), file_id) for file_id in ids]
+
+
+@blueprint.route("/permissions", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def share() -> Response:
+    files = _chosen()
+    for file in files:
+        permissions.require_owner(me(), file)
+    first = files[0]
+    groups = {
+        group.id: group
+        for group in [*groups_of(me()), first.group]
+        if group and not group.is_everyone
+    }
+    form = PermissionsForm(group=first.group_id or 0)
+    form.group.choices = [
+        SelectChoice("0", "None"),
+        *(SelectChoice(str(group.id), group.name) for group in groups.values()),
+    ]
+    held = (
+        set(request.form.getlist("allow"))
+        if request.method == "POST"
+        else permissions.permissions_of(first)
+    )
+    if form.submitted():
+        with form.refusals():
+            group: Group | None = groups.get(form.group.data)
+            permissions.set_permissions(me(), files, group, held)
+            if len(files) > 1:
+                return done(f"Saved for {counted(len(files), 'file')}.", ".index")
+            return done("Saved.", ".show", file_id=first.id)
+    return page("files/permissions.html", form=form, files=files, held=held, groups=groups)
+
+
+@blueprint.route("/delete", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def delete() -> Response:
+    files, form = _chosen(), PageForm()
+    if form.submitted():
+        with form.refusals():
+            operations.delete_files(me(), files)
+            return done(f"Deleted {counted(len(files), 'file')}.", ".index")
+    return page("files/delete.html", form=form, files=files)

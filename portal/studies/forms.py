@@ -1,0 +1,32 @@
+from portal.accounts.queries import account_named
+from portal.models import Account
+from portal.studies.operations import Details, parse_samples
+from portal.web.forms import Line, PageForm, Paragraphs
+
+
+class StudyForm(PageForm):
+    name = Line("Name", required=True)
+    description = Paragraphs("Description (optional)", html={"rows": 3})
+    pi = Line("Principal investigator", "Their username.")
+    samples = Paragraphs(
+        "Samples and their conditions",
+        "One on each line, such as: liver_1, control. You can paste two columns of a spreadsheet.",
+        required=True,
+        html={"rows": 10},
+    )
+
+    def details(self, actor: Account) -> Details:
+        pi = account_named(actor, self.pi.text, "pi") if self.pi.text.strip() else None
+        return Details(self.name.text, self.description.text, pi, parse_samples(self.samples.text))
+
+
+class RequestForm(PageForm):
+    note = Paragraphs("A note for the curators (optional)", html={"rows": 4})
+
+
+class ApproveForm(PageForm):
+    number = Line("Order number", required=True)
+
+
+class RefuseForm(PageForm):
+    reason = Paragraphs("Reason", "It is mailed to the member.", required=True, html={"rows": 4})

@@ -1,0 +1,125 @@
+"""Creating, editing and deleting studies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from portal import audit
+from portal.audit import Event
+from portal.expression.conditions import Conditions, clean_condition
+from portal.expression.layout import MAX_NAME_LENGTH, MAX_SAMPLES
+from portal.extensions import db
+from portal.models import Account, Actor, Study, require_member
+from portal.studies import queries
+from portal.support.database import exclusive
+from portal.support.errors import Conflict, Invalid, NotAllowed, Refusal
+from portal.support.text import clean_exact, clean_line, clean_paragraphs, fold, shown
+
+
+@dataclass(frozen=True)
+class Details:
+    name: str
+    description: str
+    # None for the owner's own PI.
+    pi: Account | None
+    conditions: Mapping[str, str]
+
+
+def parse_samples(text: str) -> Conditions:
+    """A line for each sample: its name, then a tab, semicolon or comma, and its condition."""
+    conditions: Conditions = {}
+    for number, line in enumerate(text.splitlines(), start=1):
+        separator = next((each for each in "\t;," if each in line), ",")
+        sample, _, condition = (part.strip() for part in line.partition(separator))
+        if not line.strip() or (fold(sample), fold(condition)) == ("sample", "condition"):
+            continue
+        try:
+            if not condition:
+                raise Invalid("Write the sample's name, a comma, and its condition.")
+            if sample in conditions:
+                raise Invalid(f"{shown(sample)} is on an earlier line too.")
+            name = clean_exact(sample, "samples", MAX_NAME_LENGTH, label="sample's name")
+            conditions[name] = clean_condition(condition)
+        except Refusal as refusal:
+            raise Invalid(f"Line {number}: {refusal.message}", "samples") from None
+    return conditions
+
+
+def require_editor(actor: Account, study: Study) -> None:
+    require_member(actor)
+    if not (actor.is_staff or actor.id in (study.owner_id, study.pi_id)):
+        raise NotAllowed("Only the study's owner, its PI and the curators can do this.")
+
+
+def describe(study: Study) -> str:
+    return f"study {study.name}"
+
+
+@exclusive
+def create_study(actor: Account, details: Details) -> Study:
+    require_member(actor)
+    study = Study(owner=actor)
+    _fill(study, details)
+    db.session.add(study)
+    audit.record(actor, Event.STUDY_CREATED, describe(study), after=_facts(study))
+    return study
+
+
+@exclusive
+def edit_study(actor: Account, study: Study, details: Details) -> None:
+    require_editor(actor, study)
+    before = _facts(study)
+    _fill(study, details)
+    audit.record_edit(actor, Event.STUDY_EDITED, describe(study), before, _facts(study))
+
+
+def _fill(study: Study, details: Details) -> None:
+    name, pi = clean_line(details.name, "name", 100, required=True), details.pi or study.owner.pi
+    if any(
+        fold(other.name) == fold(name)
+        for other in queries.owned_by(study.owner)
+        if other is not study
+    ):
+        raise Conflict(f"{study.owner.username} has a study of this name already.", "name")
+    if pi.is_public:
+        raise Invalid(f"{pi.username} is a public account. A study's PI is a member.", "pi")
+    if not 0 < len(details.conditions) <= MAX_SAMPLES:
+        raise Invalid(f"A study has from 1 to {MAX_SAMPLES:,} samples.", "samples")
+    study.description = clean_paragraphs(details.description, "description", 4000)
+    study.name, study.chosen_pi, study.conditions = name, pi, dict(details.conditions)
+
+
+@exclusive
+def delete_study(actor: Account, study: Study) -> None:
+    """Its table stays among its owner's files."""
+    require_editor(actor, study)
+    if any(order.is_open for order in queries.orders_for(study)):
+        raise Conflict("The study has an open order. Ask a curator to refuse it first.")
+    _drop(actor, study)
+
+
+def _drop(actor: Actor, study: Study) -> None:
+    audit.record(actor, Event.STUDY_DELETED, describe(study), before=_facts(study))
+    db.session.delete(study)
+
+
+def release(actor: Actor, owner: Account, heir: Account | None) -> None:
+    """Hand over or delete an account's studies, before the account is deleted."""
+    for study in queries.owned_by(owner):
+        if heir is None:
+            _drop(actor, study)
+            continue
+        if heir.is_public:
+            raise Invalid("Only a member can be handed a study.", "heir")
+        before, study.owner = _facts(study), heir
+        audit.record_edit(actor, Event.STUDY_EDITED, describe(study), before, _facts(study))
+    db.session.flush()
+
+
+def _facts(study: Study) -> dict[str, object]:
+    return {
+        "name": study.name,
+        "owner": study.owner.username,
+        "pi": study.pi.username,
+        "description": study.description,
+        "samples": len(study.conditions),
+    }

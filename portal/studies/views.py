@@ -1,0 +1,92 @@
+"""A member's studies. Curators use these pages too, for any study."""
+
+from flask import Blueprint
+from werkzeug import Response
+
+from portal.files.queries import READ, may
+from portal.studies import operations, orders, queries
+from portal.studies.forms import RequestForm, StudyForm
+from portal.support.paging import paginate
+from portal.web.forms import PageForm
+from portal.web.gates import MEMBERS, allow
+from portal.web.pages import done, page, page_number
+from portal.web.visitor import me
+
+blueprint = Blueprint("studies", __name__, url_prefix="/studies")
+
+
+@blueprint.get("")
+@allow(MEMBERS)
+def index() -> Response:
+    return page("studies/index.html", studies=paginate(queries.studies_of(me()), page_number()))
+
+
+@blueprint.route("/new", methods=["GET", "POST"])
+@allow(MEMBERS)
+def create() -> Response:
+    form = StudyForm(pi=me().pi.username)
+    if form.submitted():
+        with form.refusals():
+            study = operations.create_study(me(), form.details(me()))
+            return done("The study is created.", ".show", study_id=study.id)
+    return page("form.html", form=form, title="Create a study", button="Create study")
+
+
+@blueprint.get("/<id:study_id>")
+@allow(MEMBERS)
+def show(study_id: int) -> Response:
+    study = queries.study_of(me(), study_id)
+    return page(
+        "studies/show.html",
+        study=study,
+        orders=queries.orders_for(study),
+        may_read=study.table is not None and may(me(), READ, study.table),
+    )
+
+
+@blueprint.route("/<id:study_id>/edit", methods=["GET", "POST"])
+@allow(MEMBERS)
+def edit(study_id: int) -> Response:
+    study = queries.study_of(me(), study_id)
+    lines = "\n".join(map("\t".join, study.conditions.items()))
+    form = StudyForm(
+        name=study.name, description=study.description, pi=study.pi.username, samples=lines
+    )
+    if form.submitted():
+        with form.refusals():
+            operations.edit_study(me(), study, form.details(me()))
+            # Whoever has just named another PI may no longer see it.
+            if me().is_staff or me().id in (study.owner_id, study.pi_id):
+                return done("Saved.", ".show", study_id=study.id)
+            return done("Saved.", ".index")
+    return page("form.html", form=form, title=f"Edit {study.name}", button="Save")
+
+
+@blueprint.route("/<id:study_id>/order", methods=["GET", "POST"])
+@allow(MEMBERS)
+def order(study_id: int) -> Response:
+    study, form = queries.study_of(me(), study_id), RequestForm()
+    if form.submitted():
+        with form.refusals():
+            orders.request_order(me(), study, form.note.text)
+            return done("Requested. You get a mail at each step.", ".show", study_id=study.id)
+    intro = "The facility measures the study's samples, and attaches the table to the study."
+    title = f"Request an order for {study.name}"
+    return page("form.html", form=form, title=title, intro=intro, button="Request")
+
+
+@blueprint.route("/<id:study_id>/delete", methods=["GET", "POST"])
+@allow(MEMBERS)
+def delete(study_id: int) -> Response:
+    study, form = queries.study_of(me(), study_id), PageForm()
+    if form.submitted():
+        with form.refusals():
+            operations.delete_study(me(), study)
+            return done("The study is deleted.", ".index")
+    intro = (
+        "Its list of samples and its orders go with it. Its tables stay among the owner's files."
+    )
+    title = f"Delete {study.name}?"
+    return page(
+        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+    )
