@@ -45,8 +45,9 @@ def add(tree_id: int, tool_id: str) -> Response:
     parent, table = _parent(tree), operations.usable_table(me(), tree.table)
 
     def save(given: Mapping[str, str]) -> str:
-        operations.add_node(me(), tree, parent, tool_id, given)
-        return "The step is added."
+        known = set(tree.nodes)
+        node = operations.add_node(me(), tree, parent, tool_id, given)
+        return "This step is there already." if node in known else "The step is added."
 
     suggested = steps.suggested_parameters(table, parent, tool_id)
     return _parameters_page(tree, table, parent, tool_id, suggested, save, "Add step")

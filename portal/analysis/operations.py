@@ -65,6 +65,7 @@ def create_tree(actor: Account, name: str, table: File, with_usual_steps: bool =
         owner=actor, name=_clean_name(actor, name), table=table, conditions=table.conditions
     )
     db.session.add(tree)
+    db.session.flush()
     parent = None
     for step in _usual_steps(table) if with_usual_steps else ():
         parent = add_node(
@@ -107,8 +108,6 @@ def add_node(
     _require_owner(actor, tree)
     usable_table(actor, tree.table)
     parameters = steps.clean_parameters(tree, parent, step, given)
-    db.session.flush()
-    db.session.expire(tree, ["nodes"])
     for sibling in tree.children_of(parent):
         if (sibling.step, sibling.parameters) == (step, parameters):
             return sibling
@@ -116,6 +115,8 @@ def add_node(
         raise TooMany(f"An analysis can have {MAX_NODES} steps. Copy it, and go on there.")
     node = Node(tree=tree, parent=parent, step=step, parameters=parameters)
     db.session.add(node)
+    db.session.flush()
+    db.session.expire(tree, ["nodes"])
     return node
 
 

@@ -12,7 +12,7 @@ from portal.support.text import clean_paragraphs, shown
 MAX_IDS_LENGTH = 30_000
 # What a step does not make, it passes on from above.
 _TABLES = {"NORMALIZE": "normalized.tsv", "FILTER": "filtered.tsv"}
-_STATISTICS = "differential.tsv"
+_STATISTICS = {"DIFFERENTIAL": "differential.tsv", "FILTER": "statistics.tsv"}
 
 
 def step_named(name: str) -> Tool:
@@ -87,8 +87,8 @@ def inputs_of(node: Node) -> dict[str, File | None]:
     maker = next((each for each in above if each.step in _TABLES), None)
     inputs = {"infile": _output(maker, _TABLES[maker.step]) if maker else node.tree.table}
     if node.step == "FILTER" and has_statistics(node.parent):
-        maker = next(each for each in above if each.step in {"DIFFERENTIAL", "FILTER"})
-        inputs["statistics"] = _output(maker, _STATISTICS)
+        maker = next(each for each in above if each.step in _STATISTICS)
+        inputs["statistics"] = _output(maker, _STATISTICS[maker.step])
     return inputs
 
 
@@ -99,8 +99,8 @@ def _output(node: Node, name: str) -> File | None:
 def lacks_its_output(node: Node) -> bool:
     """Of a finished step: whether a file has been deleted that the steps below it would read."""
     names = [_TABLES[node.step]] if node.step in _TABLES else []
-    if node.step == "DIFFERENTIAL" or (node.step == "FILTER" and has_statistics(node.parent)):
-        names.append(_STATISTICS)
+    if node.step in _STATISTICS and has_statistics(node):
+        names.append(_STATISTICS[node.step])
     return any(_output(node, name) is None for name in names)
 
 

@@ -17,6 +17,7 @@ SEPARATORS = "\t;, "
 HEADER_WITHIN_LINES = 200
 MAX_ID_LENGTH = 1000
 _ROWS_THAT_SETTLE_THE_MARK = 200
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 
 Row = tuple[str, list[float]]
 
@@ -43,7 +44,7 @@ def open_table(stream: IO[bytes]) -> Table:
             has_semicolons = not source.is_workbook and SEPARATORS[number] == ";"
             mark = _decimal_mark(reading, layout, has_semicolons)
             rows = _rows(reading, layout, mark, may_be_short=source.is_workbook)
-            return Table(layout.samples, source.notes, rows)
+            return Table(layout.samples, source.notes, _noting_totals(rows, source.notes))
     raise fault or Invalid(
         "No rows of numbers were found. An expression table has ids in its first column, and a "
         "column of numbers for each sample."
@@ -112,6 +113,14 @@ def _rows(
             yield row_id, read_numbers(cells[1:], mark)
         except NotANumber as fault:
             raise Invalid(f"{_place(layout, number, cells, fault.place)}: {fault.cause}") from None
+
+
+def _noting_totals(rows: Iterator[Row], notes: list[str]) -> Iterator[Row]:
+    row = None
+    for row in rows:
+        yield row
+    if row and row[0].lower() in _TOTALS:
+        notes.append(f"The last row is called {shown(row[0])}, and counts like any other row.")
 
 
 def _fitted(layout: Layout, number: int, cells: list[str], may_be_short: bool) -> list[str]:

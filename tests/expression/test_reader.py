@@ -119,6 +119,12 @@ def test_fault_is_named_by_its_row_and_column(content, words):
     assert words in refusal.value.message
 
 
+def test_row_of_totals_is_pointed_out():
+    table = open_table(io.BytesIO(b"id,a\ng,1\nTotal,1\n"))
+    assert len(list(table.rows)) == 2
+    assert table.notes == ['The last row is called "Total", and counts like any other row.']
+
+
 def test_what_is_written_reads_back_the_same_and_runs_as_no_formula():
     chance = random.Random(0)
     names = ["=SUM(A1)", "-dox", 'say "hi"', "a,b;c", "#1", "'+x", "nan", "1.0", "日本"]

@@ -273,7 +273,7 @@ def test_filter_keeps_the_rows_that_pass_with_their_values(run, options, kept):
     run("FILTER", infile=TABLE, **{"p_column": "p_bh", **options})
     assert table_in("filtered.tsv") == {name: table_in("infile")[name] for name in kept}
     if "statistics" in options:
-        assert list(table_in("differential.tsv")) == kept
+        assert list(table_in("statistics.tsv")) == kept
 
 
 def test_filter_takes_a_differential_table_by_itself(run):

@@ -1,3 +1,6 @@
+from tests.harness.workspace import states
+
+
 def test_demo_gives_people_who_can_sign_in_and_forms_to_fetch(empty_portal):
     password = empty_portal.command("demo").split()[-1]
     page = empty_portal.browser().sign_in("wren", password).follow("Forms")
@@ -5,6 +8,17 @@ def test_demo_gives_people_who_can_sign_in_and_forms_to_fetch(empty_portal):
     assert (
         empty_portal.get("/formXml", auth=("jay", password), formId="bird-count").status_code == 200
     )
+
+
+def test_demo_has_a_sample_a_data_set_an_analysis_that_runs_and_an_order(empty_portal):
+    password = empty_portal.command("demo").split()[-1]
+    wren, carl = (empty_portal.browser().sign_in(name, password) for name in ("wren", "carl"))
+    assert (
+        "3,000 reads" in wren.follow("Samples").follow("example").press("Plot", region="chr1").text
+    )
+    assert wren.follow("Data sets").first_column() == ["Temperature stress"]
+    assert states(wren.follow("Analyses").follow("Heat against control")) == ["queued"] * 4
+    assert carl.follow("Orders").first_column() == ["Mussel gills"]
 
 
 def test_demo_leaves_an_instance_in_use_alone(portal):

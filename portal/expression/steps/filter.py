@@ -42,7 +42,7 @@ def run(work: Work) -> None:
     work.note(f"Kept {passes.sum():,} of {counted(len(passes), 'row')}.")
     work.write("filtered.tsv", table.rows(passes), digits=None)
     if statistics and statistics is not table:
-        work.write("differential.tsv", statistics.rows(passes), missing="")
+        work.write("statistics.tsv", statistics.rows(passes), missing="")
 
 
 def _statistics_for(work: Work, table: Matrix) -> Matrix | None:

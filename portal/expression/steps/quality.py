@@ -97,8 +97,10 @@ def _pca_plot(samples: list[str], scores: Values, shares: Values, palette: Palet
     panel.scatter(
         scores[:, 0], scores[:, 1], c=palette.of(samples), s=45, edgecolors="white", linewidths=0.5
     )
-    if len(samples) <= 20:
-        for name, place in zip(samples, scores, strict=True):
+    # Only those that stand apart, which are the ones to look at. The others' names would overlap.
+    spread = np.ptp(scores, axis=0) * [0.12, 0.05]
+    for name, place in zip(samples, scores, strict=True):
+        if (np.abs(scores - place) <= spread).all(axis=1).sum() == 1:
             panel.annotate(plots.short(name), place, (5, 4), textcoords="offset points", fontsize=8)
     panel.margins(0.1)
     panel.set_xlabel(f"PC1 ({shares[0]:.0%} of the variance)")
