@@ -12,6 +12,8 @@ from portal.accounts import commands as accounts
 from portal.applications import commands as applications
 from portal.config import ConfigurationError
 from portal.datasets import commands as datasets
+from portal.datasets.peers import commands as peers
+from portal.directory import commands as directory
 from portal.odk import commands as odk
 from portal.samples import commands as samples
 from portal.site import commands as site
@@ -55,12 +57,16 @@ for _command in (
         odk.form,
         samples.samples,
         datasets.dataset,
+        peers.peer,
+        directory.directory,
         tables.import_,
         tables.export,
     ),
 ):
     portal.add_command(_command)
 tables.import_.add_command(samples.import_bam_server)
+tables.import_.add_command(odk.import_odk)
+tables.export.add_command(odk.export_odk)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -73,6 +73,11 @@ def _megabytes(text: str) -> float:
 _amount = _whole(1, 10**9)
 _domain = _matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", "a domain, such as example.org")
 _line = _matching(r"[^\x00-\x1f]{1,200}", "one line of up to 200 characters")
+_dn = _matching(
+    r"[A-Za-z][\w-]* *=[^\x00-\x1f]+", "a distinguished name, such as dc=example,dc=org"
+)
+_filter = _matching(r"\([^\x00-\x1f]+\)", "an LDAP filter, such as (objectClass=person)")
+_attribute = _matching(r"[A-Za-z][A-Za-z0-9-]*", "an attribute's name, such as uid")
 _URL_RULE = "an http or https address with no query, such as https://example.org/portal"
 _http_url = _matching(
     r"https?://([A-Za-z0-9._-]+|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?(/[A-Za-z0-9._~/-]*)?",
@@ -161,6 +166,34 @@ class Settings:
     realm_domains: tuple[str, ...] = _setting(lambda text: tuple(map(_line, _items(text))))
     odk_digest: bool = _setting(_switch, True)
 
+    ldap_url: str | None = _setting(
+        _matching(
+            r"ldaps?://([A-Za-z0-9._-]+|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?/?",
+            "an ldaps:// or ldap:// address",
+        )
+    )
+    ldap_ca_file: str | None = _setting(str)
+    ldap_bind_dn: str | None = _setting(_dn)
+    ldap_bind_password: str | None = _setting(str, secret=True)
+    ldap_user_base: str = _setting(_dn, "")
+    ldap_user_filter: str = _setting(_filter, "(objectClass=person)")
+    ldap_required_group: str | None = _setting(_dn)
+    ldap_username_attribute: str = _setting(_attribute, "uid")
+    ldap_email_attribute: str = _setting(_attribute, "mail")
+    ldap_group_base: str = _setting(_dn, "")
+    ldap_group_filter: str = _setting(
+        _filter,
+        "(|(objectClass=groupOfNames)(objectClass=groupOfUniqueNames)"
+        "(objectClass=posixGroup)(objectClass=group))",
+    )
+    ldap_digest_attribute: str | None = _setting(_attribute)
+    ldap_digest_days: float = _setting(_positive(365), 14.0)
+    ldap_sync_minutes: int = _setting(_whole(1, 1440), 5)
+    ldap_timeout_seconds: int = _setting(_whole(1, 60), 4)
+
+    share_datasets: bool = _setting(_switch, True)
+    peer_table_mb: float = _setting(_megabytes, 2048.0)
+
     cipres_require_institution: bool = _setting(_switch, True)
 
     bam_path: Path = _setting(lambda text: Path(text).expanduser())  # noqa: RUF009
@@ -229,12 +262,16 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
         # Empty means the default, except that an empty list of networks means nobody.
         if text.strip() or name == "service_networks":
             try:
-                values[name] = PARSERS[name](text if name == "mail_password" else text.strip())
+                values[name] = PARSERS[name](text if name.endswith("_password") else text.strip())
             except ValueError as error:
                 where = "the environment" if name in from_environment else "config.toml"
                 raise ConfigurationError(f"{name.upper()} in {where} {error}.") from None
     if values.get("mail_use_tls") and values.get("mail_use_ssl"):
         raise ConfigurationError("Set MAIL_USE_TLS or MAIL_USE_SSL, not both.")
+    if values.get("ldap_url") and not values.get("ldap_user_base"):
+        raise ConfigurationError("LDAP_URL needs LDAP_USER_BASE, below which the people are.")
+    if bool(values.get("ldap_bind_dn")) != bool(values.get("ldap_bind_password")):
+        raise ConfigurationError("Set LDAP_BIND_DN and LDAP_BIND_PASSWORD, or neither.")
     _fill_derived_defaults(values, instance, environ.get("PORTAL_SERVED_AT"))
     slots = values.get("job_slots", Settings.job_slots)
     if values.setdefault("public_job_slots", max(1, slots // 2)) >= slots:
@@ -270,6 +307,7 @@ def _fill_derived_defaults(values: dict[str, Any], instance: Path, served_at: st
     served_at = served_at or (noted.read_text().strip() if noted.is_file() else None)
     base_url = values.setdefault("base_url", served_at or "http://127.0.0.1:8000")
     values.setdefault("database_url", f"sqlite:///{instance / 'portal.db'}")
+    values.setdefault("ldap_group_base", values.get("ldap_user_base", ""))
     values["bam_path"] = instance / values.get("bam_path", "bam")
     values.setdefault("root_domain", domain)
     values.setdefault("realm_domains", (base_url,))

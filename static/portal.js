@@ -33,6 +33,21 @@ async function follow() {
 }
 follow();
 
+// An extract that waits for a peer's table goes on by itself once the table is here.
+async function followFetch() {
+  const shown = document.querySelector("#fetch[data-is-waiting]");
+  if (!shown) return;
+  await new Promise((resolve) => setTimeout(resolve, 1000));
+  const html = await fetch(location.href).then((reply) => reply.text(), () => null);
+  if (html === null) return followFetch();
+  const latest = new DOMParser().parseFromString(html, "text/html").querySelector("#fetch");
+  if (!latest) return document.querySelector("#extract").submit();
+  latest.querySelector("noscript")?.remove();
+  shown.replaceChildren(...latest.childNodes);
+  if (!("hasFailed" in latest.dataset)) followFetch();
+}
+followFetch();
+
 // An upload shows how far it is, and one that cannot fit is not sent at all.
 document.addEventListener("submit", (event) => {
   const form = event.target;

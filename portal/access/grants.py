@@ -30,6 +30,8 @@ class NewGrant(NamedTuple):
     resource: str
     holder: str
     right: str
+    # Only for a grant that comes with one.
+    public_id: str = ""
 
 
 def facts(right: str, holder: str, terms: Terms) -> dict[str, object]:
@@ -44,7 +46,7 @@ def facts(right: str, holder: str, terms: Terms) -> dict[str, object]:
 def insert_grants(actor: Actor, grants: Sequence[NewGrant]) -> None:
     rows = (
         {
-            "public_id": f"uuid:{uuid.uuid4()}",
+            "public_id": new.public_id or f"uuid:{uuid.uuid4()}",
             "resource_id": new.resource_id,
             "principal_id": new.principal_id,
             "right_id": new.right_id,

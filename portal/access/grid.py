@@ -14,6 +14,7 @@ from portal.extensions import db
 from portal.models import (
     Account,
     Actor,
+    DirectoryPerson,
     Grant,
     Group,
     Identity,
@@ -55,13 +56,21 @@ def rows_for_resource(resource: Resource, search: str, number: int, public: bool
         select(Principal)
         .outerjoin(Account, Account.id == Principal.id)
         .outerjoin(Group, Group.id == Principal.id)
-        .options(contains_eager(Principal.account), contains_eager(Principal.group))
+        .outerjoin(DirectoryPerson)
+        .options(*map(contains_eager, (Principal.account, Principal.group, Principal.person)))
         .order_by(Principal.key)
     )
     has_grant = Principal.id.in_(select(Grant.principal_id).where(Grant.resource_id == resource.id))
     typed_ids = _ids_in(search)
     if search:
-        names = (Principal.name, Account.email, Account.first_name + " " + Account.last_name)
+        names = (
+            Principal.name,
+            Account.email,
+            Account.first_name + " " + Account.last_name,
+            Group.full_name,
+            DirectoryPerson.username,
+            DirectoryPerson.full_name,
+        )
         is_public = or_(*(Principal.key.startswith(each) for each in ("public:", "group:public/")))
         found = containing(search, *names)
         if not public:

@@ -13,12 +13,14 @@ from portal.audit import Change, Event
 from portal.audit.operations import describe
 from portal.config import settings
 from portal.extensions import db
-from portal.models import Account, Actor, Grant, Group, Identity, Principal
+from portal.models import Account, Actor, DirectoryPerson, Grant, Group, Identity, Principal
 from portal.models.principal import MAX_KEY_LENGTH
 from portal.support.database import batches
 from portal.support.errors import Conflict, Invalid, NotFound
 from portal.support.prepared import insert_rows
 from portal.support.text import clean_exact, fold, shown
+
+DIRECTORYS_NAME = "Someone in the organisation's directory has that name. Choose another."
 
 
 def find_principal(identity: Identity) -> Principal | None:
@@ -50,6 +52,8 @@ def require_free(actor: Actor | None, identity: Identity, field: str) -> Princip
         return None
     if principal.account or principal.group:
         raise Conflict("That name is taken. Choose another.", field)
+    if principal.person:
+        raise Conflict(DIRECTORYS_NAME, field)
     has_grants = db.session.scalar(select(exists().where(Grant.principal_id == principal.id)))
     if has_grants and not (actor and actor.is_administrator):
         raise Conflict("That name is reserved. Choose another, or ask an administrator.", field)
@@ -65,7 +69,9 @@ def claim(actor: Actor | None, identity: Identity, field: str) -> int:
     return principal.id
 
 
-def rename(actor: Actor, holder: Account | Group, identity: Identity, field: str) -> None:
+def rename(
+    actor: Actor, holder: Account | Group | Principal, identity: Identity, field: str
+) -> None:
     """Give an account or group another id. It keeps its grants."""
     principal = db.session.get_one(Principal, holder.id)
     if identity.key != principal.key and (waiting := require_free(actor, identity, field)):
@@ -105,12 +111,21 @@ def remove(actor: Actor, holder: Account | Group | Principal) -> None:
         db.session.expunge(holder)
 
 
+def is_in_directory(username: str) -> bool:
+    """As of the last sync."""
+    key = Identity.of_user(username, is_public=False).key
+    known = select(DirectoryPerson.id).join(Principal).where(Principal.key == key)
+    return db.session.scalar(known) is not None
+
+
 def user_named(text: str, field: str = "user") -> Identity:
     """The identity behind a username or a user id."""
     text = clean_exact(text, field, MAX_KEY_LENGTH)
     account = db.session.scalar(select(Account).where(Account.is_named(text)))
     if account:
         return account.identity
+    if is_in_directory(text):
+        return Identity.of_user(text, is_public=False)
     if ":" not in text:
         raise NotFound(f"There is no account named {shown(text)}.", field)
     return _checked(Identity.parse_user(text, settings()), text, field)
@@ -119,11 +134,14 @@ def user_named(text: str, field: str = "user") -> Identity:
 def group_named(text: str, field: str = "group") -> Identity:
     """The identity behind a group's name or a group id."""
     text = clean_exact(text, field, MAX_KEY_LENGTH)
-    if ":" in text:
+    group = db.session.scalar(select(Group).where(Group.name_key == fold(text)))
+    # A directory's group may have a colon in its name, but cannot pass for one of our ids.
+    if ":" in text and (
+        group is None or fold(text).startswith(f"{settings().root_domain.lower()}:")
+    ):
         if "," in text:
             raise Invalid("A group id cannot have a comma. Write it as %2C.", field)
         return _checked(Identity.parse_group(text, settings()), text, field)
-    group = db.session.scalar(select(Group).where(Group.name_key == fold(text)))
     if group is None:
         raise NotFound(f"There is no group named {shown(text)}.", field)
     return group.identity

@@ -16,6 +16,9 @@ def kind_named(key: str) -> Kind:
 
 def right_named(kind: Kind, key: str) -> Right:
     rights = {right.key: right for right in kind.rights}
+    # An imported right keeps its key's case.
+    if key.strip() in rights:
+        return rights[key.strip()]
     if fold(key) not in rights:
         raise NotFound(
             f"A {kind.key} has no right {shown(key)}. Its rights are: {', '.join(rights)}.", "right"

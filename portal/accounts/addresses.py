@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from portal import audit
-from portal.accounts import digests, mails, operations, passwords, queries
+from portal.accounts import digests, mails, operations, outside, passwords, queries
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
 from portal.audit import Event
@@ -19,6 +19,7 @@ CHANGES = Limit("address changes", 10, timedelta(hours=1), "changes of address")
 
 
 def change_own_address(account: Account, email: str, password: str, caller: Caller) -> None:
+    outside.require_local(account, "address", "email")
     email = clean_email(email)
     if email_key(email) == account.email_key:
         raise Invalid("That is your address already.", "email")
@@ -48,6 +49,7 @@ def correct_address(actor: Actor, account: Account, email: str) -> None:
     require_administrator(actor)
     if email_key(email) == (account.email_key or ""):
         return
+    outside.require_local(account, "address", "email")
     if not account.is_for_people:
         raise Invalid("This account's address comes from its application.", "email")
     email = clean_email(email, from_staff=True)

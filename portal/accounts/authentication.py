@@ -6,7 +6,7 @@ from datetime import timedelta
 from sqlalchemy import update
 
 from portal import audit
-from portal.accounts import digests, hashing, queries, sessions, verified
+from portal.accounts import digests, hashing, outside, queries, sessions, verified
 from portal.accounts.guesses import Caller, Guesses
 from portal.accounts.verified import Stored
 from portal.audit import Event
@@ -29,7 +29,7 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
     account = queries.find_by_sign_in_name(name)
     if account and account.must_change_password:
         password = password.strip()
-    account = prove(account, name, caller, _password_test(account, password))
+    account = prove_password(account, name, password, caller)
     if account is None:
         raise Invalid(WRONG)
     _hold(account)
@@ -40,7 +40,7 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
     if account.password_deadline and account.password_deadline <= now():
         advice = "Sign up again." if account.is_lapsed else "Have a new one sent."
         raise Invalid(f"This temporary password has expired. {advice}", "password")
-    if not account.must_change_password:
+    if not (account.must_change_password or account.is_from_directory):
         digests.write_digests(account, password, name.strip())
     _note_sign_in(account, "page")
     return account, sessions.start_session(account)
@@ -51,10 +51,13 @@ def authenticate_client(name: str, password: str, caller: Caller) -> Account:
     account = queries.find_by_sign_in_name(name)
     if account and verified.confirm(name, password, caller, Stored.of(account)):
         return admit_client(account, "Basic")
-    proven = prove(account, name, caller, _password_test(account, password))
+    proven = prove_password(account, name, password, caller)
     if proven is None:
         raise NotAuthenticated(WRONG)
     admit_client(proven, "Basic")
+    # Nothing is remembered, as only the directory knows when a password changes.
+    if proven.is_from_directory:
+        return proven
     _hold(proven)
     digests.write_digests(proven, password, name.strip())
     db.session.commit()
@@ -62,17 +65,50 @@ def authenticate_client(name: str, password: str, caller: Caller) -> Account:
     return proven
 
 
+def prove_password(
+    account: Account | None, name: str, password: str, caller: Caller
+) -> Account | None:
+    if directory := outside.directory_for(account):
+        return _throttled(account, name, caller, lambda: directory.by_password(name, password))
+    return prove(account, name, caller, _password_test(account, password))
+
+
+def prove_digest(
+    account: Account | None, name: str, fits: Callable[[str], bool], caller: Caller
+) -> Account | None:
+    return _throttled(account, name, caller, lambda: holder_of_digest(account, name, fits))
+
+
+def holder_of_digest(
+    account: Account | None, name: str, fits: Callable[[str], bool]
+) -> Account | None:
+    if directory := outside.directory_for(account):
+        return directory.by_digest(name, fits)
+    is_local = account is not None and not account.is_from_directory
+    return (
+        account
+        if account and is_local and any(map(fits, digests.digests_for(account, name)))
+        else None
+    )
+
+
 def prove(
     account: Account | None, name: str, caller: Caller, test: Callable[[], bool]
 ) -> Account | None:
     """Run the test of a credential under the throttle. Returns the account if it passed."""
+    return _throttled(account, name, caller, lambda: account if test() else None)
+
+
+def _throttled(
+    account: Account | None, name: str, caller: Caller, find: Callable[[], Account | None]
+) -> Account | None:
     guesses = Guesses(account, name, caller)
     guesses.check()
-    passed = test()
+    proven = find()
     # Again, so that guesses sent all at once learn no more than guesses sent in turn.
     guesses.check()
-    if passed:
-        return account
+    if proven:
+        return proven
     if account:
         audit.record(None, Event.SIGN_IN_FAILED, account)
     guesses.count_failure()

@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 from flask import request
 from werkzeug.http import parse_dict_header
 
-from portal.accounts import authentication, digests, queries
+from portal.accounts import authentication, queries
 from portal.accounts.digests import md5_hex
 from portal.accounts.guesses import Caller
 from portal.config import settings
@@ -100,13 +100,13 @@ def _check_digest(header: str, caller: Caller) -> Account:
     name = decode_header(given["username"].encode("latin-1", "replace"))
     account = queries.find_by_sign_in_name(name)
 
-    def is_right() -> bool:
-        known = digests.digests_for(account, name) if account else []
-        request_hash = md5_hex(f"{request.method}:{given['uri']}".encode("latin-1", "replace"))
-        rest = ":".join((given["nonce"], given["nc"], given["cnonce"], "auth", request_hash))
-        return any(same_hex(md5_hex(f"{each}:{rest}"), given["response"]) for each in known)
+    request_hash = md5_hex(f"{request.method}:{given['uri']}".encode("latin-1", "replace"))
+    rest = ":".join((given["nonce"], given["nc"], given["cnonce"], "auth", request_hash))
 
-    proven = authentication.prove(account, name, caller, is_right)
+    def fits(digest: str) -> bool:
+        return same_hex(md5_hex(f"{digest}:{rest}"), given["response"])
+
+    proven = authentication.prove_digest(account, name, fits, caller)
     if proven is None:
         raise NotAuthenticated(authentication.WRONG)
     if crypto.unsign("digest nonce", given["nonce"], NONCE_LIFETIME) is None:

@@ -36,6 +36,11 @@ def account_is_disabled(account: Account) -> None:
     queue_mail(account.email, "Your account is disabled", "disabled", account=account)
 
 
+def password_is_in_directory(account: Account) -> None:
+    link = link_to("sign_in.login")
+    queue_mail(account.email, "Your password", "in_directory", account=account, link=link)
+
+
 def reset_link(account: Account, token: str) -> None:
     link = link_to("sign_in.reset", token=token)
     queue_mail(account.email, "Choose a new password", "reset", account=account, link=link)

@@ -105,6 +105,8 @@ def insert_vouched_account(
 def require_free_username(username: str) -> None:
     if unless_lapsed(queries.find_by_username(username)):
         raise Conflict("That name is taken. Choose another.", "username")
+    if principals.is_in_directory(username):
+        raise Conflict(principals.DIRECTORYS_NAME, "username")
 
 
 def require_free_email(email: str, application_id: int | None = None) -> None:
@@ -182,6 +184,10 @@ def set_standing(
     if account_type is not AccountType.ADMINISTRATOR:
         _require_another_administrator(account, "demoted", "type")
     _require_fit_type(account.application_id, account_type)
+    if account.is_from_directory and account_type is AccountType.PUBLIC:
+        raise Invalid(
+            "Someone from the directory is a member. Disable the account instead.", "type"
+        )
     before, was_public = facts(account), account.is_public
     account.type = account_type
     account.other_pi = _checked_pi(account_type, None if pi is account else pi)

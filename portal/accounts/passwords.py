@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from portal import audit
-from portal.accounts import authentication, digests, hashing, mails, queries, sessions
+from portal.accounts import authentication, digests, hashing, mails, outside, queries, sessions
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
 from portal.accounts.policy import signup_policy
@@ -40,6 +40,7 @@ def issue_temporary_password(account: Account) -> str:
 
 
 def _replace(account: Account, password: str) -> None:
+    outside.require_local(account, "password")
     account.password_hash = hashing.hash_password(password)
     # Whoever knew the old password may have asked for this.
     account.unconfirmed_email = None
@@ -49,15 +50,13 @@ def _replace(account: Account, password: str) -> None:
 
 def require_own_password(account: Account, password: str, caller: Caller) -> None:
     """Before a step that someone at an unattended browser must not take."""
-    stored = account.password_hash
-    if not authentication.prove(
-        account, account.username, caller, lambda: hashing.matches(stored, password)
-    ):
+    if authentication.prove_password(account, account.username, password, caller) is not account:
         raise Invalid("That is not your current password.", "current_password")
 
 
 def change_password(account: Account, current: str, new: str, caller: Caller) -> str:
     """Returns the token of the one session that the account then has."""
+    outside.require_local(account, "password")
     if not account.must_change_password:
         require_own_password(account, current, caller)
     elif hashing.matches(account.password_hash, new.strip()):
@@ -136,7 +135,9 @@ def _accounts_to_help(email: str, caller: Caller) -> list[Account]:
     for account in accounts:
         if account.is_disabled:
             mails.account_is_disabled(account)
-    return [account for account in accounts if not account.is_disabled]
+        elif account.is_from_directory:
+            mails.password_is_in_directory(account)
+    return [each for each in accounts if not (each.is_disabled or each.is_from_directory)]
 
 
 def account_to_reset(token: str) -> Account:

@@ -5,14 +5,14 @@ from datetime import timedelta
 from sqlalchemy import Select, select
 
 from portal.access import principals
-from portal.accounts import challenge, hashing, mails, operations, passwords, queries
+from portal.accounts import challenge, hashing, mails, operations, outside, passwords, queries
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, clean_username_within, email_key
 from portal.accounts.policy import signup_policy
 from portal.extensions import db
 from portal.models import Account, AccountType, Application, AuthType, Identity
 from portal.support.database import exclusive
-from portal.support.errors import NotAllowed, NotFound
+from portal.support.errors import Conflict, NotAllowed, NotFound
 from portal.support.limits import Limit, source_of
 from portal.support.times import now
 
@@ -32,6 +32,9 @@ def sign_up(
     username, email = clean_username_within(application, username), clean_email(email)
     nonce = challenge.require_solved(solution)
     SIGNUPS_FROM_ADDRESS.spend(source_of(caller.address))
+    # Also someone who has joined since the last sync, or whom the portal does not admit yet.
+    if (directory := outside.directory_for(None)) and directory.has_name(username):
+        raise Conflict(principals.DIRECTORYS_NAME, "username")
     _require_name_free_or_own(username, email)
     passwords.spend_mail(email, caller)
     _create(username, email, nonce, application)

@@ -18,7 +18,7 @@ from portal.accounts.names import (
 )
 from portal.audit import Change, Event
 from portal.extensions import db
-from portal.models import Account, AccountType, Actor, Identity
+from portal.models import Account, AccountType, Actor, DirectoryPerson, Identity
 from portal.models.identity import exact_key
 from portal.support.database import batches
 from portal.support.errors import Conflict
@@ -56,6 +56,7 @@ class _Batch:
     def __init__(self, actor: Actor, rows: list[Row], report: Report) -> None:
         self._actor, self._rows, self._report = actor, rows, report
         self._new: dict[Identity, dict[str, Any]] = {}
+        self._has_directory = db.session.scalar(select(DirectoryPerson.id).limit(1)) is not None
         cells = [
             r.cells for r in rows if r.cells and not UNSTORABLE.search("".join(r.cells.values()))
         ]
@@ -89,6 +90,12 @@ class _Batch:
         account = self._by_name.get(exact_key(cells["username"]))
         if account is None and "." in cells["username"]:
             account = queries.find_by_username(cells["username"])
+        if (
+            account is None
+            and self._has_directory
+            and principals.is_in_directory(cells["username"])
+        ):
+            raise Conflict(principals.DIRECTORYS_NAME)
         username = account.username if account else clean_username(cells["username"])
         given_type = parse_account_type(cells["type"]) if cells.get("type") else None
         named = {name: cells[name] for name in asdict(Profile()) if cells.get(name)}

@@ -1,3 +1,4 @@
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -7,6 +8,7 @@ import click
 from portal.accounts.queries import account_named
 from portal.datasets import extracts, operations, queries
 from portal.datasets.operations import Publication
+from portal.datasets.peers import fetching
 from portal.expression.writer import write_conditions
 from portal.files import reading
 from portal.models import COMMAND_LINE
@@ -66,9 +68,13 @@ def extract(
     output: Path,
     conditions_output: Path | None,
 ) -> str:
-    """Write a data set, or the samples of some of its conditions, to a file."""
-    source = extracts.of_version(COMMAND_LINE, queries.version_named(name, number))
+    """Write a data set, or some of its conditions, to a file. NAME may be PEER/NAME."""
+    version = queries.version_named(name, number)
+    source = extracts.of_version(COMMAND_LINE, version)
     samples = extracts.chosen_samples(source, conditions, () if conditions else source.conditions)
+    if not fetching.is_at_hand(version):
+        with click.progressbar(length=version.size, label="Fetching", file=sys.stderr) as bar:
+            fetching.fetch(version, report=lambda received: bar.update(received - bar.pos))
     # So that a failure leaves no half file, and spoils no earlier one.
     draft = output.with_name(f".{output.name}.part")
 

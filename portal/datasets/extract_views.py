@@ -9,9 +9,12 @@ from werkzeug import Response
 from portal.datasets import extracts, queries
 from portal.datasets.extracts import Source
 from portal.datasets.forms import ExtractForm
+from portal.datasets.peers import fetching
 from portal.expression.conditions import names_of
 from portal.expression.selection import listed
+from portal.extensions import db
 from portal.files.queries import file_of
+from portal.models import DatasetVersion
 from portal.studies.queries import study_of
 from portal.web.gates import MEMBERS, SIGNED_IN, allow
 from portal.web.pages import done, page
@@ -23,7 +26,9 @@ blueprint = Blueprint("extracts", __name__)
 @blueprint.route("/datasets/<id:version_id>/extract", methods=["GET", "POST"])
 @allow(SIGNED_IN)
 def of_dataset(version_id: int) -> Response:
-    return extract_page(extracts.of_version(me(), queries.version_for(me(), version_id)))
+    version = queries.version_for(me(), version_id)
+    source = extracts.of_version(me(), version)
+    return extract_page(source, None if fetching.is_at_hand(version) else version)
 
 
 @blueprint.route("/studies/<id:study_id>/extract", methods=["GET", "POST"])
@@ -38,15 +43,18 @@ def of_file(file_id: int) -> Response:
     return extract_page(extracts.of_file(me(), file_of(me(), file_id)))
 
 
-def extract_page(source: Source) -> Response:
-    form = ExtractForm(name=_free_name(source))
+def extract_page(source: Source, to_fetch: DatasetVersion | None = None) -> Response:
+    """For a peer's table that is not here yet, the form comes back with the progress."""
+    form, is_waiting = ExtractForm(name=_free_name(source)), False
     conditions, samples = request.form.getlist("condition"), request.form.getlist("sample")
     if form.submitted():
         with form.refusals():
             chosen = extracts.chosen_samples(source, conditions, samples)
-            file, not_found = extracts.extract(me(), source, form.name.text, chosen, form.ids.text)
-            lacking = f" These ids are not in the table: {listed(not_found)}." if not_found else ""
-            return done(f"The extract is in your files.{lacking}", "files.show", file_id=file.id)
+            if to_fetch is None:
+                return _extract(source, form, chosen)
+            fetching.ask_for(to_fetch)
+            db.session.commit()
+            is_waiting = True
     if request.method != "POST":
         conditions = names_of(source.conditions)
         samples = [name for name, condition in source.conditions.items() if not condition]
@@ -54,9 +62,17 @@ def extract_page(source: Source) -> Response:
         "datasets/extract.html",
         form=form,
         source=source,
+        progress=to_fetch and fetching.progress_of(to_fetch),
+        is_waiting=is_waiting,
         conditions=set(conditions),
         samples=set(samples),
     )
+
+
+def _extract(source: Source, form: ExtractForm, samples: list[str]) -> Response:
+    file, not_found = extracts.extract(me(), source, form.name.text, samples, form.ids.text)
+    lacking = f" These ids are not in the table: {listed(not_found)}." if not_found else ""
+    return done(f"The extract is in your files.{lacking}", "files.show", file_id=file.id)
 
 
 def _free_name(source: Source) -> str:

@@ -19,3 +19,8 @@ class ExtractForm(PageForm):
         html={"rows": 3},
     )
     name = Line("Name of the new file", required=True)
+
+
+class PeerForm(PageForm):
+    name = Line("Name", "Its data sets are listed as name/data set.", required=True)
+    url = Line("URL", "The other installation's base URL.", required=True)

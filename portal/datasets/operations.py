@@ -106,7 +106,7 @@ def _dataset_to_publish(owner: Account, name: str) -> Resource | None:
 def _add_version(
     actor: Actor, owner: Account, name: str, draft: DatasetVersion, upload: Upload, once: bool
 ) -> DatasetVersion:
-    dataset = _dataset_to_publish(owner, name) or _new_dataset(actor, clean_name(name))
+    dataset = _dataset_to_publish(owner, name) or insert_dataset(actor, clean_name(name))
     dataset.owner_id = dataset.owner_id or owner.id
     latest = next(iter(queries.versions_of(dataset)), None)
     if once and latest and not latest.is_withdrawn and _substance(latest) == _substance(draft):
@@ -123,7 +123,8 @@ def _substance(version: DatasetVersion) -> object:
     return version.sha256, version.conditions, version.description
 
 
-def _new_dataset(actor: Actor, name: str) -> Resource:
+def insert_dataset(actor: Actor, name: str) -> Resource:
+    """For everyone to read. The caller has the turn, and has checked who may."""
     dataset = Resource(kind=queries.KIND, key=name, title=name)
     db.session.add(dataset)
     db.session.flush()
@@ -136,7 +137,8 @@ def _new_dataset(actor: Actor, name: str) -> Resource:
 def withdraw(actor: Actor, version: DatasetVersion) -> None:
     """Its table is deleted. Extracts that people have made stay theirs."""
     if not queries.may_publish(actor, version.resource):
-        raise NotAllowed("Only the data set's owner and the curators can withdraw it.")
+        who = "the peer" if version.peer_id else "its owner and the curators"
+        raise NotAllowed(f"Only {who} can withdraw this data set.")
     _withdraw(actor, version)
 
 

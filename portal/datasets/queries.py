@@ -12,7 +12,7 @@ from portal.support.text import UNSTORABLE, shown
 
 KIND = "dataset"
 READ = "read"
-IS_OFFERED = DatasetVersion.allocation_path.is_not(None)
+IS_OFFERED = DatasetVersion.allocation_path.is_not(None) | DatasetVersion.is_listed
 
 
 def find_dataset(name: str) -> Resource | None:
@@ -21,13 +21,13 @@ def find_dataset(name: str) -> Resource | None:
     return db.session.scalar(select(Resource).where(Resource.kind == KIND, named))
 
 
-def _versions() -> Select[DatasetVersion]:
+def versions() -> Select[DatasetVersion]:
     return select(DatasetVersion).join(Resource).options(contains_eager(DatasetVersion.resource))
 
 
 def versions_of(dataset: Resource) -> Sequence[DatasetVersion]:
     """Newest first, with those that are withdrawn."""
-    query = _versions().where(Resource.id == dataset.id).order_by(DatasetVersion.number.desc())
+    query = versions().where(Resource.id == dataset.id).order_by(DatasetVersion.number.desc())
     return db.session.scalars(query).all()
 
 
@@ -37,11 +37,11 @@ def latest_for(account: Account, search: str = "") -> Select[DatasetVersion]:
     has_newer = select(newer.id).where(
         newer.resource_id == DatasetVersion.resource_id,
         newer.number > DatasetVersion.number,
-        newer.allocation_path.is_not(None),
+        newer.allocation_path.is_not(None) | newer.is_listed,
     )
     is_readable = Resource.id.in_(reachable(Subject.of(account), KIND, [READ]))
     query = (
-        _versions()
+        versions()
         .where(IS_OFFERED, ~has_newer.exists(), is_readable)
         .order_by(func.lower(Resource.key))
     )
@@ -57,7 +57,10 @@ def may_read(actor: Actor, dataset: Resource) -> bool:
 
 
 def may_publish(actor: Actor, dataset: Resource) -> bool:
-    return not actor.is_public and (actor.is_staff or dataset.owner_id in (None, actor.id))
+    is_a_peers = "/" in dataset.key
+    return not (actor.is_public or is_a_peers) and (
+        actor.is_staff or dataset.owner_id in (None, actor.id)
+    )
 
 
 def version_for(actor: Account, version_id: int) -> DatasetVersion:

@@ -3,6 +3,7 @@ from pathlib import Path
 from flask import Blueprint
 from werkzeug import Response
 
+from portal.config import settings
 from portal.datasets import operations, queries
 from portal.datasets.forms import PublishForm
 from portal.extensions import db
@@ -55,6 +56,8 @@ def publish(file_id: int) -> Response:
         "Everyone with an account, the public too, can then extract this table. "
         "A version can be withdrawn, but never changed."
     )
+    if settings().share_datasets:
+        intro += " Other installations, and anyone who can reach this one, can download it too."
     return page("form.html", form=form, title=f"Publish {file.name}", intro=intro, button="Publish")
 
 

@@ -38,20 +38,30 @@ def full_name_for(name: str, is_public: bool) -> str:
     return PUBLIC_GROUP_PREFIX + name if is_public else name
 
 
+def require_local(group: Group) -> None:
+    if group.directory_uid:
+        raise NotAllowed(f"The group {group.name} is kept in the directory, and is changed there.")
+
+
 def require_manager(actor: Actor, group: Group) -> None:
+    require_local(group)
     if not queries.is_manager(actor, group):
         raise NotAllowed("Only the group's managers can do this.")
 
 
 def can_rename_and_delete(actor: Actor, group: Group) -> bool:
     """A members' group has an id of the organisation's, which is not a public account's to pick."""
+    if group.directory_uid and group.directory_name is None:
+        # It has gone from the directory, and waits here with its rights in case it comes back.
+        return actor.is_administrator
     return queries.is_manager(actor, group) and (group.is_public or not actor.is_public)
 
 
 def require_owner(actor: Actor, group: Group) -> None:
+    if can_rename_and_delete(actor, group):
+        return
     require_manager(actor, group)
-    if not can_rename_and_delete(actor, group):
-        raise NotAllowed("Only a member can rename or delete a group that a member made.")
+    raise NotAllowed("Only a member can rename or delete a group that a member made.")
 
 
 @exclusive
@@ -120,6 +130,7 @@ def set_manager(actor: Actor, group: Group, username: str, is_manager: bool) -> 
 @exclusive
 def remove_member(actor: Actor, group: Group, username: str) -> Account:
     """Managers remove anyone whom they can see, and anyone can leave."""
+    require_local(group)
     if username != actor.username:
         require_manager(actor, group)
     account = account_named(actor, username)

@@ -19,7 +19,7 @@ def membership_in_force(group: Group, actor: Actor) -> Membership | None:
 
 def is_manager(actor: Actor, group: Group) -> bool:
     membership = membership_in_force(group, actor)
-    return not group.is_everyone and (
+    return not (group.is_everyone or group.directory_uid) and (
         actor.is_administrator or bool(membership and membership.is_manager)
     )
 

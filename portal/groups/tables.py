@@ -34,6 +34,7 @@ def export_rows() -> Iterator[tuple[str, ...]]:
         .select_from(Membership)
         .join(Group)
         .join(Account)
+        .where(Group.directory_uid.is_(None))
         .order_by(Group.name_key, Account.username_key)
     )
     for group, username, expires_at in db.session.execute(query.execution_options(yield_per=2000)):
@@ -76,6 +77,7 @@ class _Importer:
         username = row.cells["username"]
         account = self._accounts.get(exact_key(username)) or account_named(self._actor, username)
         group = self._groups[fold(self._full_name(row.cells["group"]))]
+        operations.require_local(group)
         key = (group.id, account.id)
         existing = self._memberships.get(key)
         end = end_date(row, existing.expires_at if existing else None)

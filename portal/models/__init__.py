@@ -3,6 +3,7 @@
 from portal.models.account import Account, AccountType, BrowserSession, MemberRequest
 from portal.models.actor import (
     COMMAND_LINE,
+    DIRECTORY,
     SCHEDULER,
     Actor,
     Operator,
@@ -14,12 +15,14 @@ from portal.models.allocation import Allocation
 from portal.models.application import Application, ApplicationKey, AuthType, DailyUse, Issuer
 from portal.models.audit import AuditEntry
 from portal.models.dataset import DatasetVersion
+from portal.models.directory import DirectoryPerson
 from portal.models.file import File
 from portal.models.form import Form
 from portal.models.grant import Grant, Kind, Resource, Right
 from portal.models.group import Group, Membership
 from portal.models.identity import Identity, Namespace
 from portal.models.job import Job, JobState, JobTally
+from portal.models.peer import Peer, PeerFetch
 from portal.models.principal import Principal
 from portal.models.sample import Sample, SampleOpening
 from portal.models.setting import StoredSetting
@@ -28,6 +31,7 @@ from portal.models.tree import Node, NodeResult, NodeState, Tree
 
 __all__ = [
     "COMMAND_LINE",
+    "DIRECTORY",
     "SCHEDULER",
     "Account",
     "AccountType",
@@ -40,6 +44,7 @@ __all__ = [
     "BrowserSession",
     "DailyUse",
     "DatasetVersion",
+    "DirectoryPerson",
     "File",
     "Form",
     "Grant",
@@ -58,6 +63,8 @@ __all__ = [
     "NodeState",
     "Operator",
     "OrderState",
+    "Peer",
+    "PeerFetch",
     "Principal",
     "Resource",
     "Right",

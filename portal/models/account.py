@@ -60,6 +60,8 @@ class Account(Model):
     is_vouched: Mapped[bool] = mapped_column(default=False, server_default=false())
     # It may manage its token application's users and samples.
     is_application_admin: Mapped[bool] = mapped_column(default=False, server_default=false())
+    # The directory checks its password, and it has none here.
+    is_from_directory: Mapped[bool] = mapped_column(default=False, server_default=false())
     # None for the quota of its type.
     quota_bytes: Mapped[int | None] = mapped_column(BigInteger)
     unconfirmed_email: Mapped[str | None] = mapped_column(ExactText(254))

@@ -22,6 +22,7 @@ Actor = Account | Operator
 # No username has brackets, so the audit log cannot mistake these for a person.
 COMMAND_LINE = Operator("(command line)")
 SCHEDULER = Operator("(scheduler)")
+DIRECTORY = Operator("(directory)")
 
 
 def require_member(actor: Actor) -> None:

@@ -1,16 +1,18 @@
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import BigInteger, ForeignKey, UniqueConstraint
+from sqlalchemy import BigInteger, ForeignKey, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.config import settings
 from portal.extensions import Model
 from portal.models.grant import Resource
+from portal.models.peer import Peer
 from portal.support.columns import NEVER_REUSE_IDS, ExactText, Instant, JsonText, LongText
 from portal.support.times import now
 
 STORED_NAME = "table"
+FETCHED_FOLDER = "peers"
 
 
 class DatasetVersion(Model):
@@ -31,7 +33,11 @@ class DatasetVersion(Model):
     # None once it is withdrawn. The row stays, so that its number is never used again.
     allocation_path: Mapped[str | None] = mapped_column(ForeignKey("allocations.path"), index=True)
     published_at: Mapped[datetime] = mapped_column(Instant, default=now)
+    peer_id: Mapped[int | None] = mapped_column(ForeignKey("peers.id"), index=True)
+    # A peer's version has no allocation. It is on offer while the peer's catalogue lists it.
+    is_listed: Mapped[bool] = mapped_column(default=False, server_default=false())
 
+    peer: Mapped[Peer | None] = relationship()
     resource: Mapped[Resource] = relationship(lazy="joined", innerjoin=True)
 
     @property
@@ -40,8 +46,10 @@ class DatasetVersion(Model):
 
     @property
     def is_withdrawn(self) -> bool:
-        return self.allocation_path is None
+        return self.allocation_path is None and not self.is_listed
 
     @property
     def path(self) -> Path:
+        if self.peer_id:
+            return settings().instance / FETCHED_FOLDER / self.sha256
         return settings().instance / (self.allocation_path or "withdrawn") / STORED_NAME

@@ -21,6 +21,10 @@ class Group(Model):
     full_name: Mapped[str] = mapped_column(ExactText(255))
     name_key: Mapped[str] = mapped_column(ExactText(400), unique=True)
     created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+    # Set for a group of the directory, which alone says who is in it.
+    directory_uid: Mapped[str | None] = mapped_column(ExactText(64), unique=True)
+    # What the directory calls it. None once it has gone from there.
+    directory_name: Mapped[str | None] = mapped_column(ExactText(255))
 
     @property
     def name(self) -> str:

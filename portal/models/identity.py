@@ -40,7 +40,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def of_group(cls, full_name: str) -> Self:
-        return cls(Namespace.GROUP, full_name)
+        return cls(Namespace.GROUP, full_name.replace("%", "%25").replace(",", "%2C"))
 
     @classmethod
     def stored(cls, key: str, name: str) -> Self:

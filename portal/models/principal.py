@@ -11,6 +11,7 @@ from portal.support.columns import NEVER_REUSE_IDS, ExactText
 
 if TYPE_CHECKING:
     from portal.models.account import Account
+    from portal.models.directory import DirectoryPerson
     from portal.models.group import Group
 
 MAX_KEY_LENGTH = 700
@@ -31,6 +32,7 @@ class Principal(Model):
 
     account: Mapped[Account | None] = relationship(viewonly=True)
     group: Mapped[Group | None] = relationship(viewonly=True)
+    person: Mapped[DirectoryPerson | None] = relationship(viewonly=True)
 
     @property
     def identity(self) -> Identity:
@@ -45,4 +47,6 @@ class Principal(Model):
         """What commands and tables call it."""
         if self.account:
             return self.account.username
-        return self.group.full_name if self.group else self.written_id
+        if self.group:
+            return self.group.full_name
+        return self.person.username if self.person else self.written_id

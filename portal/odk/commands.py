@@ -2,10 +2,12 @@ from typing import BinaryIO
 
 import click
 
+from portal.extensions import db
 from portal.models import COMMAND_LINE
-from portal.odk import operations, xform
+from portal.odk import database, operations, takeover, xform
 from portal.support.commands import in_portal
-from portal.support.text import shown
+from portal.support.database import after_commit, refresh_statistics
+from portal.support.text import counted, shown
 
 
 @click.group()
@@ -24,3 +26,27 @@ def add(file: BinaryIO) -> str:
         f"{'Added' if is_new else 'Replaced'} the form {shown(stored.resource.key, 255)}: "
         f"{stored.resource.title}{version}."
     )
+
+
+@click.command("odk")
+@click.argument("database_url")
+@click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
+@in_portal
+def import_odk(database_url: str, dry_run: bool) -> str:
+    """Take over the rights, forms and grants of an ODK rights database."""
+    outcome = takeover.take_over(COMMAND_LINE, database.read_tables(database_url))
+    if dry_run:
+        db.session.rollback()
+    else:
+        after_commit(refresh_statistics)
+    return outcome.report(database.COLUMNS, dry_run)
+
+
+@click.command("odk")
+@click.argument("database_url")
+@in_portal
+def export_odk(database_url: str) -> str:
+    """Replace the rows of the four tables of an ODK rights database with the portal's."""
+    export = database.write_tables(database_url)
+    counts = (f"{name}: {counted(number, 'row')}." for name, number in export.counts.items())
+    return "\n".join([*(f"Left out {each}" for each in export.left_out), *counts])

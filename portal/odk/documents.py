@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
 from portal.config import settings
-from portal.models import Account, Form, Group
+from portal.models import Account, Form, Group, Identity
 
 
 class Document(NamedTuple):
@@ -58,7 +58,12 @@ def realms() -> Document:
 
 
 def user_identity(account: Account, groups: Sequence[Group]) -> Document:
-    identity = {"userId": account.user_id, "realm": settings().realm}
-    group_ids = [group.group_id for group in groups]
+    return identity_of(account.identity, [group.identity for group in groups])
+
+
+def identity_of(user: Identity, groups: Sequence[Identity]) -> Document:
+    config = settings()
+    identity = {"userId": user.written(config), "realm": config.realm}
+    group_ids = [group.written(config) for group in groups]
     root = _element("userIdentity", [*identity.items(), *(("group", each) for each in group_ids)])
     return Document(root, {**identity, "groups": group_ids})

@@ -99,8 +99,7 @@ def realm() -> Response:
 @blueprint.get("/userInfo")
 @allow(SERVERS)
 def user_info() -> Response:
-    account = identity.active_user(request.args.get("userId", ""))
-    return _reply(documents.user_identity(account, groups_of(account)))
+    return _reply(documents.identity_of(*identity.standing_of(request.args.get("userId", ""))))
 
 
 @blueprint.get("/authCheck")
@@ -108,4 +107,6 @@ def user_info() -> Response:
 def auth_check() -> Response:
     names = ("userId", "realm", "postfix", "md5")
     account = identity.check_digest(*(request.args.get(name, "") for name in names))
+    if account.is_from_directory:
+        return _reply(documents.identity_of(*identity.standing_of(account.user_id)))
     return _reply(documents.user_identity(account, groups_of(account)))

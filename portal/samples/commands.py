@@ -39,8 +39,6 @@ def import_bam_server(database_url: str, dry_run: bool) -> str:
     """Take over the applications, users, samples and attributions of a bam-server's database."""
     tables = takeover.read_tables(database_url)
     outcome = takeover.take_over(COMMAND_LINE, tables, lambda line: click.echo(line, err=True))
-    lines = [*outcome.notes, *(f"{name}: {outcome.summary(name)}." for name in takeover.TABLES)]
     if dry_run:
         db.session.rollback()
-        lines.append("Dry run, nothing was changed.")
-    return "\n".join(lines)
+    return outcome.report(takeover.TABLES, dry_run)

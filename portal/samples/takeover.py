@@ -2,10 +2,9 @@
 
 import hashlib
 import re
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import count, product
 from typing import Any
 
@@ -38,8 +37,8 @@ from portal.samples.operations import Details
 from portal.support import other_database
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Refusal
-from portal.support.other_database import flag_in, text_in
-from portal.support.text import UNSTORABLE, counted, shown
+from portal.support.other_database import Outcome, fate_of, flag_in, remark_in, text_in
+from portal.support.text import counted, shown
 
 Row = dict[str, Any]
 
@@ -49,17 +48,6 @@ TABLES = {
     "samples": ("id", "name", "filename", "project", "hash", "description", "isOndisk", "isActive"),
     "users_samples": ("id", "user_id", "sample_id", "isActive"),
 }
-
-
-@dataclass
-class Outcome:
-    # By table and by what became of the row: added, changed, unchanged or skipped.
-    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
-    notes: list[str] = field(default_factory=list)
-
-    def summary(self, table: str) -> str:
-        fates = ("added", "changed", "unchanged", "skipped")
-        return ", ".join(f"{self.counts[table, fate]:,} {fate}" for fate in fates)
 
 
 def read_tables(address: str) -> dict[str, list[Row]]:
@@ -152,7 +140,7 @@ class _Takeover:
             # bam-server answered browsers from anywhere.
             tokens = replace(tokens, origins=[ANY_ORIGIN])
             application = applications.insert_ownerless(
-                self._actor, tokens, _remark_in(row["description"])
+                self._actor, tokens, remark_in(row["description"])
             )
             has_changed = False
         if flag_in(row["isActive"]) == application.is_blocked:
@@ -161,7 +149,7 @@ class _Takeover:
             has_changed = True
         self._applications[row["id"]] = application
         self._new |= set() if issuer else {application}
-        return _fate(issuer is None, has_changed or was_blocked)
+        return fate_of(issuer is None, has_changed or was_blocked)
 
     def _user(self, row: Row) -> str:
         application, name = self._applications.get(row["app_id"]), text_in(row["username"])
@@ -179,7 +167,7 @@ class _Takeover:
                 groups.put_member(self._actor, group, account, False, None)
                 has_changed = True
         self._users[row["id"]] = account
-        return _fate(existing is None, has_changed)
+        return fate_of(existing is None, has_changed)
 
     def _group(self, label: str) -> Group:
         """Over there it was only a label, which must not bring the rights of a group of ours."""
@@ -194,7 +182,7 @@ class _Takeover:
 
     def _own_group(self, name: str) -> Group:
         principal = principals.find_principal(Identity.of_group(name))
-        if principal and principal.group:
+        if principal and principal.group and not principal.group.directory_uid:
             members = select(Account.application_id).join(Membership).distinct()
             theirs = set(db.session.scalars(members.where(Membership.group_id == principal.id)))
             is_unused = not theirs and not count_grants(Grant.principal_id == principal.id)
@@ -210,7 +198,7 @@ class _Takeover:
         # bam-server put BAM_PATH before it, with or without a slash.
         filename = storage.clean_filename(text_in(row["filename"]).lstrip("/"))
         given = {
-            each: _remark_in(row[each]) for each in ("project", "hash", "description") if row[each]
+            each: remark_in(row[each]) for each in ("project", "hash", "description") if row[each]
         }
         sample = existing = queries.find_sample(name)
         if sample is None:
@@ -228,7 +216,7 @@ class _Takeover:
         if existing and details != Details.of(sample):
             has_changed |= operations.edit_sample(self._actor, sample, details)
         self._samples[row["id"]] = sample
-        return _fate(existing is None, has_changed)
+        return fate_of(existing is None, has_changed)
 
     def _attribution(self, row: Row) -> str:
         user, sample = self._users.get(row["user_id"]), self._samples.get(row["sample_id"])
@@ -238,7 +226,7 @@ class _Takeover:
         grant = (sample.resource, self._read, user.identity)
         existing = find_grant(*grant)
         terms = Terms(existing.expires_at if existing else None, not flag_in(row["isActive"]))
-        return _fate(existing is None, access.put_grant(self._actor, *grant, terms))
+        return fate_of(existing is None, access.put_grant(self._actor, *grant, terms))
 
     def _open_samples(self) -> None:
         """Only what is new, as staff may have closed a sample since an earlier run."""
@@ -298,12 +286,3 @@ def _names_for(label: str) -> Iterator[str]:
 def _has_manager(group: Group) -> bool:
     managers = select(Membership).where(Membership.group_id == group.id, Membership.is_manager)
     return db.session.scalar(managers.limit(1)) is not None
-
-
-def _fate(is_new: bool, has_changed: bool) -> str:
-    return "added" if is_new else "changed" if has_changed else "unchanged"
-
-
-def _remark_in(value: object) -> str:
-    """Free text, in which a stray control character is no reason to lose the row."""
-    return UNSTORABLE.sub("\ufffd", text_in(value))

@@ -9,17 +9,21 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
-from portal.accounts.queries import administrators
+from portal.accounts import outside
+from portal.accounts.queries import administrators, find_by_sign_in_name
 from portal.applications.keys import verification_key
 from portal.config import PARSERS, is_loopback, settings
+from portal.directory import connection, lookup, sync
+from portal.directory.connection import DirectoryDown
 from portal.extensions import db
+from portal.groups.queries import groups_of
 from portal.jobs.tools import read_tools
-from portal.models import Account, Grant, Identity, Issuer, Principal, Sample
+from portal.models import Account, Grant, Identity, Issuer, Peer, Principal, Sample
 from portal.support import crypto, mail
 from portal.support.errors import Unavailable
 from portal.support.mail import QueuedMail
 from portal.support.queue import task_queue
-from portal.support.text import counted, size_in_words
+from portal.support.text import counted, fold, shown, size_in_words
 from portal.support.times import now
 
 _OTHER_VARIABLES = ("PORTAL_INSTANCE", "PORTAL_SERVED_AT", "PORTAL_TEST_")
@@ -37,7 +41,18 @@ class Finding(NamedTuple):
 
 
 def findings() -> Iterator[Finding]:
-    for check in (_settings, _database, _secret_key, _ids, _mail, _queue, _tools, _samples):
+    for check in (
+        _settings,
+        _database,
+        _secret_key,
+        _ids,
+        _mail,
+        _queue,
+        _tools,
+        _samples,
+        _directory,
+        _peers,
+    ):
         yield from check()
 
 
@@ -158,3 +173,66 @@ def _samples() -> Iterator[Finding]:
     folder = settings().bam_path
     if db.session.scalar(select(Sample.id).limit(1)) and not folder.is_dir():
         yield Finding(Verdict.PROBLEM, f"There are samples, but no folder {folder}. Set BAM_PATH.")
+
+
+def _directory() -> Iterator[Finding]:
+    if not (url := settings().ldap_url):
+        return
+    try:
+        with connection.connected(sync.LONGEST_SECONDS) as session:
+            people, groups = lookup.find_everyone(session)
+    except DirectoryDown as down:
+        yield Finding(
+            Verdict.PROBLEM, f"The directory {url} fails. {down.cause} Check the LDAP_ settings."
+        )
+        return
+    found = f"{counted(len(people), 'person', 'people')} and {counted(len(groups), 'group')}"
+    yield Finding(Verdict.OK if people else Verdict.PROBLEM, f"The directory {url} has {found}.")
+    local = set(db.session.scalars(select(Account.username_key).where(~Account.is_from_directory)))
+    for person in (each for each in people if fold(each.username) in local):
+        advice = "They cannot sign in until that account is deleted."
+        yield Finding(Verdict.NOTE, f"{person.dn} has the name of a local account. {advice}")
+    if fault := sync.stored(sync.FAULT):
+        yield Finding(Verdict.PROBLEM, f"The last sync with the directory failed. {fault}")
+
+
+def _peers() -> Iterator[Finding]:
+    for peer in db.session.scalars(select(Peer).order_by(Peer.name)):
+        if peer.fault:
+            yield Finding(Verdict.PROBLEM, f"{peer.fault} Run `portal peer sync` to try again.")
+
+
+def findings_about(name: str) -> Iterator[Finding]:
+    """What a username, address or user id resolves to. It changes nothing."""
+    account = find_by_sign_in_name(name)
+    if account:
+        source = "from the directory" if account.is_from_directory else "a local account"
+        state = "active" if account.is_active else "not active"
+        groups = ", ".join(group.full_name for group in groups_of(account))
+        yield Finding(Verdict.OK, f"{account.user_id} is {source}, {state}, in: {groups}.")
+    if not outside.directory_for(account):
+        if account is None:
+            yield Finding(Verdict.PROBLEM, f"No account goes by {shown(name)}.")
+        return
+    try:
+        with connection.connected() as session:
+            plain = lookup.plain_name(name)
+            entry = lookup.find_entry(session, plain, True) if lookup.can_be_asked(plain) else None
+            person = entry and lookup.find_person(session, plain)
+    except DirectoryDown as down:
+        yield Finding(Verdict.PROBLEM, f"{shown(name)} cannot be looked up. {down.cause}")
+        return
+    if entry is None:
+        yield Finding(
+            Verdict.PROBLEM, f"No single entry that passes LDAP_USER_FILTER is {shown(name)}."
+        )
+    elif person is None:
+        why = "not in LDAP_REQUIRED_GROUP, disabled, or has ' or : in the name"
+        yield Finding(Verdict.PROBLEM, f"{entry.dn} is not admitted: {why}.")
+    else:
+        user_id = Identity.of_user(person.username, is_public=False).written(settings())
+        groups = "; ".join(sorted(group.name for group in person.groups)) or "no group"
+        yield Finding(
+            Verdict.OK, f"{person.dn} is {user_id}, with the address {person.email or 'none'}."
+        )
+        yield Finding(Verdict.OK, f"In the directory, they are in: {groups}.")

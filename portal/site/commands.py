@@ -1,5 +1,6 @@
 import os
 from contextlib import nullcontext
+from itertools import chain
 
 import click
 
@@ -16,7 +17,7 @@ from portal.support.errors import Invalid
 from portal.support.queue import task_queue
 from portal.support.text import counted
 
-WORKER_THREADS = 6
+WORKER_THREADS = 8
 
 
 @click.command()
@@ -70,11 +71,12 @@ def demo() -> str:
 
 
 @click.command()
+@click.option("--user", metavar="NAME", help="Also show who this is, here and in the directory.")
 @in_portal
-def check() -> None:
-    """Say what is wrong with the settings, database, mail, tools and keys, and how to mend it."""
+def check(user: str | None) -> None:
+    """Say what is wrong with this installation, and how to mend it."""
     problems = 0
-    for verdict, text in checks.findings():
+    for verdict, text in chain(checks.findings(), checks.findings_about(user) if user else ()):
         click.echo(f"{verdict:8}{text}")
         problems += verdict is checks.Verdict.PROBLEM
     if problems:

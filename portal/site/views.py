@@ -4,8 +4,10 @@ from werkzeug import Response
 
 from portal.accounts import queries as account_queries
 from portal.applications.queries import count_waiting, with_weak_keys
+from portal.config import settings
+from portal.directory import sync
 from portal.extensions import db
-from portal.models import MemberRequest
+from portal.models import MemberRequest, Peer
 from portal.quotas import disk
 from portal.studies.queries import count_open_orders
 from portal.support.mail import QueuedMail
@@ -47,6 +49,8 @@ def admin() -> Response:
         dormant_days=account_queries.DORMANT_AFTER.days,
         requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
         applications=count_waiting(),
+        directory_fault=settings().ldap_url and sync.stored(sync.FAULT),
+        failing_peers=db.session.scalars(select(Peer).where(Peer.fault != "")).all(),
         weak_keys=with_weak_keys(),
         stuck_mail=db.session.scalar(stuck),
     )

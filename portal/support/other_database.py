@@ -1,15 +1,44 @@
 """The database of a system that the portal takes over from."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, column, create_engine, inspect, make_url, select, table
+from sqlalchemy import (
+    Connection,
+    TableClause,
+    column,
+    create_engine,
+    inspect,
+    make_url,
+    select,
+    table,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from portal.config import PARSERS
 from portal.support.errors import Invalid
+from portal.support.text import UNSTORABLE
+
+
+@dataclass
+class Outcome:
+    """Of taking its tables over."""
+
+    # By table and by what became of the row: added, changed, unchanged or skipped.
+    counts: Counter[tuple[str, str]] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    def summary(self, table: str) -> str:
+        fates = ("added", "changed", "unchanged", "skipped")
+        return ", ".join(f"{self.counts[table, fate]:,} {fate}" for fate in fates)
+
+    def report(self, tables: Iterable[str], is_dry_run: bool) -> str:
+        lines = [*self.notes, *(f"{name}: {self.summary(name)}." for name in tables)]
+        return "\n".join([*lines, "Dry run, nothing was changed."] if is_dry_run else lines)
 
 
 @contextmanager
@@ -38,8 +67,8 @@ def connected(address: str, must_exist: bool = True) -> Iterator[Connection]:
         engine.dispose()
 
 
-def read_rows(connection: Connection, name: str, columns: Sequence[str]) -> list[dict[str, Any]]:
-    """In the order of the first column. Names are found in any case."""
+def find_table(connection: Connection, name: str, columns: Sequence[str]) -> TableClause:
+    """With these columns, in this order. Names are found in any case."""
     catalogue = inspect(connection)
     tables = {each.lower(): each for each in catalogue.get_table_names()}
     if name.lower() not in tables:
@@ -48,7 +77,12 @@ def read_rows(connection: Connection, name: str, columns: Sequence[str]) -> list
     spelled = {each["name"].lower(): each["name"] for each in catalogue.get_columns(stored)}
     if missing := [each for each in columns if each.lower() not in spelled]:
         raise Invalid(f"The table {name} lacks: {', '.join(missing)}.")
-    source = table(stored, *(column(spelled[each.lower()]) for each in columns))
+    return table(stored, *(column(spelled[each.lower()]) for each in columns))
+
+
+def read_rows(connection: Connection, name: str, columns: Sequence[str]) -> list[dict[str, Any]]:
+    """In the order of the first column."""
+    source = find_table(connection, name, columns)
     rows = connection.execute(select(source).order_by(source.c[0]))
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
@@ -64,3 +98,12 @@ def flag_in(value: object) -> bool:
     if isinstance(value, bytes):
         return any(value) and value != b"0"
     return text_in(value).lower() not in {"", "0", "false"}
+
+
+def remark_in(value: object) -> str:
+    """Free text, in which a stray control character is no reason to lose the row."""
+    return UNSTORABLE.sub("\ufffd", text_in(value))
+
+
+def fate_of(is_new: bool, has_changed: bool) -> str:
+    return "added" if is_new else "changed" if has_changed else "unchanged"

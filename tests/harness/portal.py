@@ -105,7 +105,7 @@ class Portal:
         (self.instance / "served-at").unlink(missing_ok=True)
         for path in self.instance.glob("mail/*"):
             path.unlink()
-        for folder in ("jobs", "tools", "bam", "indexes", "files", "datasets"):
+        for folder in ("jobs", "tools", "bam", "indexes", "files", "datasets", "peers"):
             shutil.rmtree(self.instance / folder, ignore_errors=True)
         with self.inside():
             db.session.execute(update(Account).values(application_id=None))

@@ -71,6 +71,7 @@ def test_tools_are_listed_with_their_parameters(portal, bob):
         "ECHO",
         "FASTTREE",
         "SCRIPT",
+        *("NORMALIZE", "DIFFERENTIAL", "FILTER", "CLUSTER"),
     ]
     resamples = xml(bob.call(f"{API}/tool/FASTTREE")).find("parameters/parameter[name='resamples']")
     assert [resamples.findtext(tag) for tag in ("type", "min", "max", "default")] == [

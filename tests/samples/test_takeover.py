@@ -38,7 +38,7 @@ def as_stored(key):
 def rows():
     return {
         "apps": [
-            (1, AUTH0, as_stored(private_key()), "RS256", "The clinic\x92s", 1),
+            (1, AUTH0, as_stored(private_key()), "RS256", "The clinic\x0bs", 1),
             (2, "testapp", as_stored(key_of_512_bits()), "RS256", None, 1),
             (3, "testapp-hmac", "secretHMACkey", "HS256", None, 1),
             (4, "wrong-algorithm", "?", "?", None, 1),

@@ -11,6 +11,7 @@ from tests.harness.browser import PASSWORD
 from tests.harness.jobs import ECHO, administrator, declare, run_jobs
 from tests.harness.portal import CAST
 from tests.harness.samples import add_sample
+from tests.harness.servers import free_port
 from tests.harness.workspace import add_step, empty_tree, id_in, publish, table_of
 
 CALLERS = ["anonymous", "temporary", "disabled", "wren", "mei", "carl", "ada"]
@@ -18,7 +19,7 @@ SETTLED = {"wren", "mei", "carl", "ada"}
 # Written out here, apart from the source, so that opening a route up takes two changes.
 ADMITTED = [
     (r"/(static|bootstrap)/.*|/healthz|/realm|/challenge", set(CALLERS)),
-    (r"/bam-server/|/htsget/reads/service-info", set(CALLERS)),
+    (r"/bam-server/|/htsget/reads/service-info|/catalogue(/.*)?", set(CALLERS)),
     (r"/(bam-server|htsget)/.+", set()),
     # A session is worth nothing here. They go by address, or by the Authorization header.
     (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|cipresrest/.*)", set()),
@@ -58,8 +59,11 @@ def routes(portal, caller, tmp_path):
     member = portal.browser("mei" if owner == "wren" else owner)
     study = member.post("/studies/new", name="study", samples="a,b")
     member.post(f"{study.path}/order")
+    portal.command("peer", "add", "other", f"http://127.0.0.1:{free_port()}")
     rows = portal.rows()
     values = {
+        "peer_id": rows["peers"][0]["id"],
+        "sha256": rows["dataset_versions"][0]["sha256"],
         "file_id": id_in(table),
         "tree_id": id_in(tree),
         "node_id": node_id,

@@ -3,7 +3,7 @@
 from flask import Blueprint, request, session
 from werkzeug import Response
 
-from portal.accounts import addresses, operations, passwords
+from portal.accounts import addresses, operations, outside, passwords
 from portal.accounts.forms import ChangeAddressForm, DeleteAccountForm, PasswordForm, ProfileForm
 from portal.accounts.views.shared import caller, deletion_page
 from portal.extensions import db
@@ -31,6 +31,7 @@ def profile() -> Response:
 @allow(CHOOSING_A_PASSWORD)
 def password() -> Response:
     account, form = me(), PasswordForm()
+    outside.require_local(account, "password")
     if form.submitted():
         with form.refusals():
             current, new = form.current_password.text, form.confirmed_password()

@@ -82,7 +82,7 @@ def edit(account_id: int) -> Response:
         data=operations.facts(account) | {"pi": pi, "quota": quota_text(account.quota_bytes)}
     )
     del form.username
-    form.email.render_kw = {"readonly": not account.is_for_people}
+    form.email.render_kw = {"readonly": account.is_from_directory or not account.is_for_people}
     if form.submitted():
         with form.refusals():
             operations.edit_profile(me(), account, form.profile())

@@ -1,0 +1,134 @@
+"""People and groups as the directory has them."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from portal.config import settings
+from portal.directory.connection import Entry
+from portal.support.text import UNSTORABLE, fold
+
+_IDS = ("entryUUID", "objectGUID", "nsUniqueId")
+_PASSWORD_STAMPS = ("pwdChangedTime", "pwdLastSet")
+MEMBER_ATTRIBUTES = ("member", "uniqueMember", "memberUid")
+GROUP_ATTRIBUTES = ("cn", "memberOf", *_IDS)
+# Active Directory's flag for a disabled account, which it still lists.
+_IS_DISABLED = 0x2
+
+
+@dataclass(frozen=True)
+class Group:
+    uid: str
+    dn: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Person:
+    uid: str
+    dn: str
+    username: str
+    email: str
+    first_name: str
+    last_name: str
+    password_stamp: str
+    digests: tuple[str, ...] = field(repr=False)
+    # Through nested groups too.
+    groups: frozenset[Group]
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.first_name} {self.last_name}".strip()
+
+
+def person_attributes() -> list[str]:
+    config = settings()
+    names = (
+        config.ldap_username_attribute,
+        config.ldap_email_attribute,
+        config.ldap_digest_attribute,
+    )
+    usual = ("givenName", "sn", "memberOf", "userAccountControl", *_IDS, *_PASSWORD_STAMPS)
+    return [*filter(None, names), *usual]
+
+
+def dn_key(dn: str) -> str:
+    """Alike for all spellings of one DN: `cn=Doe\\, J, dc=org` and `CN=doe\\2C j,dc=org`."""
+    parts = re.findall(rb"(?:\\.|[^,\\])+", re.sub(r"#'[01]*'B$", "", dn).encode(), re.DOTALL)
+    plain = (
+        re.sub(rb"\\([0-9A-Fa-f]{2}|.)", _unescaped, part).decode(errors="replace")
+        for part in parts
+    )
+    return "\n".join(
+        re.sub(r"\s*=\s*", "=", " ".join(fold(part).split()), count=1) for part in plain
+    )
+
+
+def _unescaped(found: re.Match[bytes]) -> bytes:
+    return bytes.fromhex(found[1].decode()) if len(found[1]) == 2 else found[1]
+
+
+def _uid(entry: Entry) -> str:
+    stable = next((entry.values[n.lower()][0] for n in _IDS if entry.values.get(n.lower())), None)
+    return hashlib.sha256(stable or dn_key(entry.dn).encode()).hexdigest()
+
+
+def _line(text: str, most: int) -> str:
+    return " ".join(UNSTORABLE.sub(" ", text).split())[:most].strip()
+
+
+def _naming_value(entry: Entry, attribute: str) -> str:
+    """Of several, the one in the DN, or else the least, so that it is the same every time."""
+    values, first_part = sorted(entry.texts(attribute)), dn_key(entry.dn).partition("\n")[0]
+    in_dn = (each for each in values if first_part == f"{attribute.lower()}={fold(each)}")
+    return next(in_dn, values[0] if values else "")
+
+
+def username_of(entry: Entry) -> str:
+    return _naming_value(entry, settings().ldap_username_attribute).strip()
+
+
+def group_of(entry: Entry) -> Group:
+    return Group(_uid(entry), entry.dn, _line(_naming_value(entry, "cn"), 120))
+
+
+def person_of(entry: Entry, groups: Iterable[Group]) -> Person | None:
+    """None for someone whom the settings do not admit."""
+    config, groups = settings(), frozenset(groups)
+    required, flags = config.ldap_required_group, entry.text("userAccountControl")
+    if required and dn_key(required) not in {dn_key(group.dn) for group in groups}:
+        return None
+    if not username_of(entry) or (flags.isdecimal() and int(flags) & _IS_DISABLED):
+        return None
+    digests = (
+        each.strip().lower().removeprefix("md5:")
+        for each in entry.texts(config.ldap_digest_attribute or "")
+    )
+    return Person(
+        _uid(entry),
+        entry.dn,
+        username_of(entry),
+        entry.text(config.ldap_email_attribute).strip(),
+        _line(entry.text("givenName"), 100),
+        _line(entry.text("sn"), 100),
+        _line("".join(map(entry.text, _PASSWORD_STAMPS)), 64),
+        tuple(each for each in digests if re.fullmatch(r"[0-9a-f]{32}", each)),
+        groups,
+    )
+
+
+def why_unusable(username: str) -> str | None:
+    if len(username) > 200 or not username.isprintable() or re.search(r"[':]", username):
+        return "a username has up to 200 printable characters, with no ' and no :"
+    return None
+
+
+def above(start: Iterable[str], parents: Mapping[str, Iterable[str]]) -> set[str]:
+    """The groups and all that they are nested in. Groups may hold each other."""
+    found, waiting = set(), list(start)
+    while waiting:
+        if (key := waiting.pop()) not in found:
+            found.add(key)
+            waiting += parents.get(key, ())
+    return found

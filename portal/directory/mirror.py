@@ -1,0 +1,213 @@
+"""The portal's record of the directory's people and groups. Callers have the turn.
+
+Nothing here joins a directory entry to something local that only has the same name.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import count
+
+from sqlalchemy import select
+
+from portal import audit
+from portal.access import principals
+from portal.access.queries import count_grants
+from portal.accounts import addresses, digests, queries
+from portal.accounts import operations as accounts
+from portal.accounts.names import clean_email, email_key
+from portal.audit import Event
+from portal.directory import entries
+from portal.directory.entries import Person
+from portal.extensions import db
+from portal.groups import operations as groups
+from portal.models import (
+    DIRECTORY,
+    Account,
+    AccountType,
+    DirectoryPerson,
+    Grant,
+    Group,
+    Identity,
+    Membership,
+    Principal,
+)
+from portal.models.identity import PUBLIC_GROUP_PREFIX
+from portal.support.database import batches
+from portal.support.errors import Conflict, Invalid
+from portal.support.text import fold
+from portal.support.times import now
+
+
+def record_of(person: Person) -> DirectoryPerson | None:
+    return db.session.scalar(select(DirectoryPerson).where(DirectoryPerson.uid == person.uid))
+
+
+def account_of(record: DirectoryPerson) -> Account | None:
+    return db.session.get(Account, record.id)
+
+
+def is_current(record: DirectoryPerson | None, person: Person) -> bool:
+    return record is not None and (record.username, record.full_name, record.is_gone) == (
+        person.username,
+        person.full_name,
+        False,
+    )
+
+
+def note_person(person: Person) -> DirectoryPerson:
+    """Refuses, having changed nothing, if their name is someone else's here."""
+    record, identity = record_of(person), Identity.of_user(person.username, is_public=False)
+    if record is None:
+        principal = _free_principal(identity) or Principal(key=identity.key)
+        principal.name = identity.name
+        record = DirectoryPerson(principal=principal, uid=person.uid)
+    elif record.username != person.username:
+        _rename(record, person.username, identity)
+    elif is_current(record, person):
+        return record
+    record.username, record.full_name, record.noted_at = person.username, person.full_name, now()
+    db.session.add(record)
+    db.session.flush()
+    if record.was_disabled_by_sync and (account := account_of(record)):
+        accounts.set_disabled(DIRECTORY, account, False)
+    record.is_gone = record.was_disabled_by_sync = False
+    return record
+
+
+def _free_principal(identity: Identity) -> Principal | None:
+    """Rights may wait on the id, which is the organisation's and so the directory's to fill."""
+    principal = principals.find_principal(identity)
+    if principal and db.session.get(DirectoryPerson, principal.id):
+        raise Conflict("an earlier holder of this name still has an account or rights here")
+    if principal and db.session.get(Account, principal.id):
+        raise Conflict("a local account has this name")
+    return principal
+
+
+def _rename(record: DirectoryPerson, username: str, identity: Identity) -> None:
+    account = account_of(record)
+    if identity.key != record.principal.key:
+        _free_principal(identity)
+        if account and queries.find_by_username(username):
+            raise Conflict("a local account has this name")
+    principals.rename(DIRECTORY, record.principal, identity, "username")
+    if account:
+        names = ({"username": each} for each in (account.username, username))
+        audit.record(DIRECTORY, Event.ACCOUNT_EDITED, account, *names)
+        account.username, account.username_key = username, fold(username)
+        digests.erase_digests(account)
+
+
+def make_account(record: DirectoryPerson, first_name: str = "", last_name: str = "") -> Account:
+    if accounts.unless_lapsed(queries.find_by_username(record.username)):
+        raise Conflict("a local account has this name")
+    account = Account(
+        id=record.id,
+        username=record.username,
+        username_key=fold(record.username),
+        type=AccountType.EXPERIMENT_SET_PROVIDER,
+        is_from_directory=True,
+        first_name=first_name,
+        last_name=last_name,
+    )
+    db.session.add(account)
+    db.session.flush()
+    audit.record(DIRECTORY, Event.ACCOUNT_CREATED, account, after=accounts.facts(account))
+    return account
+
+
+def new_address(account: Account, person: Person) -> str | None:
+    """Unless it has it already. An address that another account has stays with that account."""
+    if not person.email or email_key(person.email) == account.email_key:
+        return None
+    with suppress(Invalid):
+        email = clean_email(person.email, from_staff=True)
+        return None if queries.find_by_email(email) else email
+    return None
+
+
+def update_account(account: Account, person: Person, known: dict[str, Group]) -> None:
+    """Only adds: what is taken away, a sync takes, under its guard."""
+    if email := new_address(account, person):
+        addresses.set_address(DIRECTORY, account, email)
+    for group in missing_groups(account, person, known):
+        groups.put_member(DIRECTORY, group, account, False, None)
+
+
+def missing_groups(account: Account, person: Person, known: dict[str, Group]) -> list[Group]:
+    joined = set(
+        db.session.scalars(select(Membership.group_id).where(Membership.account_id == account.id))
+    )
+    theirs = (known[group.uid] for group in sorted(person.groups, key=lambda each: each.uid))
+    return [group for group in theirs if group.id not in joined]
+
+
+def mark_gone(record: DirectoryPerson) -> None:
+    """Their rights stop and stay, with a disabled account, until an administrator deletes it."""
+    account = account_of(record)
+    if account is None and count_grants(Grant.principal_id == record.id):
+        with suppress(Conflict):
+            account = make_account(record)
+    if account is None:
+        db.session.expunge(record)
+        principals.remove(DIRECTORY, record.principal)
+        return
+    if not account.is_disabled:
+        accounts.set_disabled(DIRECTORY, account, True)
+        record.was_disabled_by_sync = True
+    record.is_gone = True
+    digests.erase_digests(account)
+
+
+def known_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
+    """By uid. Those that are new or have been renamed are missing."""
+    names = {group.uid: group.name for group in wanted}
+    found = (
+        group
+        for batch in batches(names)
+        for group in db.session.scalars(select(Group).where(Group.directory_uid.in_(batch)))
+    )
+    return {
+        str(each.directory_uid): each
+        for each in found
+        if each.directory_name == names[str(each.directory_uid)]
+    }
+
+
+def note_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
+    wanted = sorted(wanted, key=lambda each: each.dn)
+    known = known_groups(wanted)
+    for each in wanted:
+        if each.uid not in known:
+            known[each.uid] = _note_group(each)
+    return known
+
+
+def _note_group(entry: entries.Group) -> Group:
+    group = db.session.scalar(select(Group).where(Group.directory_uid == entry.uid))
+    name = next(name for name in _names_for(entry.name) if _is_free(name, group))
+    if group is None:
+        principal_id = principals.claim(DIRECTORY, Identity.of_group(name), "name")
+        [group] = groups.insert_groups(DIRECTORY, {principal_id: name})
+    elif name != group.full_name:
+        principals.rename(DIRECTORY, group, Identity.of_group(name), "name")
+        audit.record(
+            DIRECTORY, Event.GROUP_RENAMED, group, {"name": group.full_name}, {"name": name}
+        )
+        group.full_name, group.name_key = name, fold(name)
+    group.directory_uid, group.directory_name = entry.uid, entry.name
+    db.session.flush()
+    return group
+
+
+def _names_for(name: str) -> Iterator[str]:
+    """No local group has brackets in its name."""
+    if name and not fold(name).startswith(PUBLIC_GROUP_PREFIX):
+        yield name
+    stem = name.replace("/", "-") or "group"
+    for number in count(1):
+        yield f"{stem} (directory{f' {number}' if number > 1 else ''})"
+
+
+def _is_free(name: str, own: Group | None) -> bool:
+    return db.session.scalar(select(Group).where(Group.name_key == fold(name))) in (None, own)

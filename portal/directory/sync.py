@@ -1,0 +1,186 @@
+"""Brings the portal's record up to date with the whole directory. Only this takes anything away."""
+
+from collections import Counter
+from collections.abc import Sized
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from sqlalchemy import select, update
+
+from portal import audit
+from portal.audit import Event
+from portal.directory import connection, entries, lookup, mirror
+from portal.directory.connection import DirectoryDown
+from portal.directory.entries import Person
+from portal.directory.lookup import Everyone
+from portal.extensions import db
+from portal.groups.operations import membership_facts
+from portal.models import DIRECTORY, Account, DirectoryPerson, Group, Membership, StoredSetting
+from portal.support.database import exclusive, upsert
+from portal.support.errors import Conflict, Refusal, Unavailable
+from portal.support.text import fold, shown
+from portal.support.times import iso, now
+
+LONGEST_SECONDS = 600
+# A directory that has lost its index or our permissions looks like one that everybody has left.
+SUSPICIOUS_FROM = 10
+FAULT, SYNCED_AT = "directory_fault", "directory_synced_at"
+
+
+@dataclass
+class Outcome:
+    people: int = 0
+    groups: int = 0
+    removed: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+
+def sync_directory() -> None:
+    # The fault is noted for the administrators, and the next run tries again.
+    with suppress(Unavailable):
+        synchronise()
+
+
+def synchronise(force: bool = False, match_by_name: bool = False) -> Outcome:
+    """Commits. A failure changes nothing but the note of it."""
+    started = now()
+    try:
+        with connection.connected(LONGEST_SECONDS) as session:
+            everyone = lookup.find_everyone(session)
+        outcome = _apply(everyone, started, force, match_by_name)
+    except Unavailable as failure:
+        db.session.rollback()
+        cause = failure.cause if isinstance(failure, DirectoryDown) else failure.message
+        _store(FAULT, cause[:255])
+        db.session.commit()
+        raise Unavailable(f"The directory was not synchronised. {cause}") from None
+    _store(FAULT, "")
+    _store(SYNCED_AT, iso(started))
+    db.session.commit()
+    return outcome
+
+
+def stored(name: str) -> str:
+    return db.session.scalar(select(StoredSetting.value).where(StoredSetting.name == name)) or ""
+
+
+def _store(name: str, value: str) -> None:
+    upsert(StoredSetting, {"name": name, "value": value}, {"value": value})
+
+
+@exclusive
+def _apply(everyone: Everyone, started: datetime, force: bool, match_by_name: bool) -> Outcome:
+    outcome = Outcome(groups=len(everyone.groups))
+    people = _usable(everyone.people, outcome)
+    if match_by_name:
+        _match_by_name(everyone)
+    records = {each.uid: each for each in db.session.scalars(select(DirectoryPerson))}
+    _remove(everyone, records, started, force, outcome)
+    known = mirror.note_groups(everyone.groups)
+    accounts = {
+        a.id: a for a in db.session.scalars(select(Account).where(Account.is_from_directory))
+    }
+    for person in people:
+        record = records.get(person.uid)
+        try:
+            record = (
+                record
+                if record and mirror.is_current(record, person)
+                else mirror.note_person(person)
+            )
+        except Conflict as conflict:
+            outcome.notes.append(f"{shown(person.username)} is left out: {conflict.message}.")
+            continue
+        outcome.people += 1
+        if account := accounts.get(record.id):
+            mirror.update_account(account, person, known)
+    ended = select(DirectoryPerson.id).where(DirectoryPerson.digests_end_at <= now())
+    has_digests = Account.encrypted_digests.is_not(None)
+    db.session.execute(
+        update(Account).where(has_digests, Account.id.in_(ended)).values(encrypted_digests=None)
+    )
+    return outcome
+
+
+def _usable(people: list[Person], outcome: Outcome) -> list[Person]:
+    names, usable = Counter(fold(person.username) for person in people), []
+    for person in people:
+        twice = "two entries have this name" if names[fold(person.username)] > 1 else None
+        if why := entries.why_unusable(person.username) or twice:
+            outcome.notes.append(f"{shown(person.username)} is left out: {why}.")
+        else:
+            usable.append(person)
+    return usable
+
+
+def _match_by_name(everyone: Everyone) -> None:
+    """For a directory that was rebuilt, in which every entry has a new id."""
+    people = {fold(each.username): each.uid for each in everyone.people}
+    records = db.session.scalars(select(DirectoryPerson)).all()
+    taken = {record.uid for record in records}
+    for record in records:
+        if (uid := people.get(fold(record.username))) and uid not in taken:
+            record.uid = uid
+    names = {fold(each.name): each.uid for each in everyone.groups}
+    groups = db.session.scalars(select(Group).where(Group.directory_uid.is_not(None))).all()
+    taken = {str(group.directory_uid) for group in groups}
+    for group in groups:
+        if (uid := names.get(fold(group.directory_name or group.full_name))) and uid not in taken:
+            group.directory_uid = uid
+            taken.add(uid)
+
+
+def _remove(
+    everyone: Everyone,
+    records: dict[str, DirectoryPerson],
+    started: datetime,
+    force: bool,
+    outcome: Outcome,
+) -> None:
+    """What a sign-in has added since the directory was read stays."""
+    present = {person.uid: {group.uid for group in person.groups} for person in everyone.people}
+    here = [record for record in records.values() if not record.is_gone]
+    people = [each for each in here if each.uid not in present and each.noted_at < started]
+    live = db.session.scalars(select(Group).where(Group.directory_name.is_not(None))).all()
+    uids = {group.uid for group in everyone.groups}
+    groups = [each for each in live if each.directory_uid not in uids and each.created_at < started]
+    joined = db.session.execute(
+        select(Membership, Group, DirectoryPerson.uid)
+        .join(Group)
+        .join(DirectoryPerson, DirectoryPerson.id == Membership.account_id)
+        .where(Group.directory_uid.is_not(None), Membership.created_at < started)
+    ).all()
+    left = [
+        (each, group)
+        for each, group, uid in joined
+        if group.directory_uid not in present.get(uid, ())
+    ]
+    if not force:
+        _require_plausible("people", people, here, finds_none=not present)
+        _require_plausible("groups", groups, live, finds_none=not uids)
+        _require_plausible("memberships", left, joined, finds_none=False)
+    for membership, group in left:
+        audit.record(
+            DIRECTORY,
+            Event.MEMBER_REMOVED,
+            membership.account,
+            membership_facts(group.full_name, False, None),
+        )
+        db.session.delete(membership)
+    for group in groups:
+        group.directory_name = None
+    for record in people:
+        try:
+            mirror.mark_gone(record)
+        except Refusal as refusal:
+            outcome.notes.append(f"{shown(record.username)} has left, and stays: {refusal.message}")
+    outcome.removed.update(people=len(people), groups=len(groups), memberships=len(left))
+
+
+def _require_plausible(what: str, going: Sized, known: Sized, finds_none: bool) -> None:
+    if (finds_none and len(going)) or len(going) >= max(SUSPICIOUS_FROM, len(known) / 2):
+        raise Unavailable(
+            f"It would remove {len(going):,} of {len(known):,} {what}. If that is right, run "
+            "`portal directory sync --force`."
+        )

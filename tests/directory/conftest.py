@@ -1,0 +1,24 @@
+import pytest
+
+from tests.harness.directory import Directory, group, group_dn, person, person_dn, posix_group
+
+
+@pytest.fixture
+def directory(portal, tmp_path):
+    """Ines is in `imaging`, which is in `Lab (EU)`, which is in `staff`, which is in `imaging`."""
+    server = Directory(tmp_path)
+    server.build(
+        person("ines", givenName="Inés"),
+        person("john.doe"),
+        person("Doe, J (*)"),
+        person("kai", memberOf=group_dn("visiting")),
+        group("imaging", person_dn("ines"), group_dn("staff")),
+        group("Lab (EU)", group_dn("imaging")),
+        group("staff", group_dn("Lab (EU)")),
+        group("R&D, north", person_dn("Doe, J (*)")),
+        group("visiting"),
+        posix_group("unix", "john.doe"),
+    )
+    portal.configure(**server.settings)
+    yield server
+    server.stop()

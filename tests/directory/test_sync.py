@@ -1,0 +1,134 @@
+import pytest
+
+from tests.directory.test_sign_in import basic, groups_of
+from tests.harness.directory import (
+    ROOT,
+    SIZE_LIMIT,
+    group,
+    group_dn,
+    password_of,
+    person,
+    person_dn,
+)
+from tests.harness.portal import user_id
+
+
+def sync(portal, *options):
+    return portal.command("directory", "sync", *options)
+
+
+@pytest.fixture
+def ines(portal, directory):
+    """Signed in, with one right through a group and one of her own."""
+    portal.add_form()
+    browser = portal.browser()
+    browser.sign_in("ines", password_of("ines"))
+    sync(portal)
+    portal.grant(group="staff")
+    portal.grant("submit", user="ines")
+    return browser
+
+
+def rights(portal, name="ines"):
+    return [portal.authorize(name, right=right) for right in ("download", "submit")]
+
+
+@pytest.mark.one_database
+@pytest.mark.parametrize("limit", [SIZE_LIMIT, f"size={SIZE_LIMIT} size.prtotal=unlimited"])
+def test_group_larger_than_the_size_limit_is_read_whole(portal, directory, limit):
+    names = [f"{'user' if n % 4 else 'u '}{n}" for n in range(1200)]
+    directory.build(*map(person, names), group("all", *map(person_dn, names)), limit=limit)
+    assert "1,200 people and 1 group" in sync(portal)
+    assert {row["username"] for row in portal.rows()["directory_people"]} == set(names)
+    assert groups_of(portal, "user1199") == {"all"}
+
+
+@pytest.mark.one_database
+def test_person_in_more_groups_than_the_size_limit_has_them_all(portal, directory):
+    names = {f"project {n}" for n in range(45)}
+    directory.build(person("ines"), *(group(name, person_dn("ines")) for name in names), limit=10)
+    assert groups_of(portal, "ines") == names
+
+
+def test_leaving_a_group_takes_its_rights_at_the_next_sync(portal, directory, ines):
+    directory.change(group_dn("imaging"), member=[ROOT])
+    assert groups_of(portal, "ines") == set()
+    assert "memberships 3" in sync(portal)
+    assert rights(portal) == [403, 200]
+
+
+def test_removed_person_loses_everything_and_a_namesake_inherits_nothing(portal, directory, ines):
+    directory.remove(person_dn("ines"))
+    assert basic(portal, "ines").status_code == 401
+    assert portal.get("/userInfo", userId=user_id("ines")).status_code == 404
+    assert "people 1" in sync(portal)
+    assert (rights(portal), ines.signed_in_as()) == ([403, 403], None)
+    directory.add(person("ines"))
+    assert "earlier holder" in sync(portal)
+    assert basic(portal, "ines").status_code == 403
+    portal.command("user", "delete", "ines")
+    assert basic(portal, "ines").status_code == 200
+    assert portal.authorize("ines", right="submit") == 403
+
+
+def test_removed_person_who_never_signed_in_loses_their_rights(portal, directory, ines):
+    portal.grant(user="kai")
+    assert portal.authorize("kai") == 200
+    directory.remove(person_dn("kai"))
+    directory.remove(person_dn("john.doe"))
+    sync(portal)
+    assert portal.authorize("kai") == 403
+    assert portal.account("john.doe") is None
+
+
+def test_person_who_is_admitted_again_has_their_rights_back(portal, directory, ines):
+    portal.configure(LDAP_USER_FILTER="(sn=Doe)")
+    directory.change(person_dn("ines"), sn="Away")
+    sync(portal)
+    assert rights(portal) == [403, 403]
+    directory.change(person_dn("ines"), sn="Doe")
+    sync(portal)
+    assert rights(portal) == [200, 200]
+
+
+def test_administrators_switch_outlasts_a_sync(portal, directory, ines):
+    portal.command("user", "disable", "ines")
+    sync(portal)
+    assert rights(portal) == [403, 403]
+    assert basic(portal, "ines").status_code in {401, 403}
+
+
+def test_rights_follow_a_renamed_person_and_group(portal, directory, ines):
+    directory.rename(person_dn("ines"), "uid=ines.b")
+    directory.change(group_dn("imaging"), member=[person_dn("ines.b")])
+    directory.rename(group_dn("staff"), "cn=crew")
+    sync(portal)
+    assert (rights(portal, "ines.b"), rights(portal)) == ([200, 200], [403, 403])
+    assert "crew" in groups_of(portal, "ines.b")
+
+
+def test_group_does_not_merge_with_a_local_one_of_its_name(portal, directory):
+    portal.add_form()
+    portal.browser("mei").post("/groups/new", name="staff")
+    portal.grant(group="staff")
+    assert b"survey" not in basic(portal, "ines").data
+    assert "staff (directory)" in groups_of(portal, "ines")
+
+
+def test_empty_answer_removes_nobody_unless_forced(portal, directory, ines):
+    portal.configure(LDAP_USER_FILTER="(sn=typo)")
+    assert "would remove 4 of 4 people" in portal.try_command("directory", "sync").output
+    assert rights(portal) == [200, 200]
+    portal.configure(LDAP_USER_BASE="ou=typo,dc=example,dc=org")
+    assert "noSuchObject" in portal.try_command("directory", "sync", "--force").output
+    portal.configure(LDAP_USER_BASE="dc=example,dc=org")
+    sync(portal, "--force")
+    assert rights(portal) == [403, 403]
+
+
+def test_rebuilt_directory_is_matched_by_name_on_request(portal, directory, ines):
+    directory.build(person("ines"), group("staff", person_dn("ines")))
+    assert basic(portal, "ines").status_code == 403
+    sync(portal, "--match-by-name")
+    assert basic(portal, "ines").status_code == 200
+    assert rights(portal) == [200, 200]

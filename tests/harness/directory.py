@@ -1,0 +1,175 @@
+"""A real OpenLDAP on loopback, with TLS under an authority of its own."""
+
+import base64
+import datetime
+import ipaddress
+import shutil
+import subprocess
+from pathlib import Path
+
+import ldap3
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from ldap3.utils.dn import escape_rdn
+
+from tests.harness import needs
+from tests.harness.servers import Process, free_port
+
+SUFFIX = "dc=example,dc=org"
+PEOPLE, GROUPS = f"ou=people,{SUFFIX}", f"ou=groups,{SUFFIX}"
+ROOT, READER, SECRET = f"cn=root,{SUFFIX}", f"cn=reader,{SUFFIX}", "the reader's secret"
+SIZE_LIMIT = 500
+CONFIGURATION = """
+include {schemas}/core.schema
+include {schemas}/cosine.schema
+include {schemas}/nis.schema
+include {schemas}/inetorgperson.schema
+attributetype ( 1.2.840.113556.1.2.102 NAME 'memberOf' SUP distinguishedName )
+modulepath /usr/lib/ldap
+moduleload back_mdb
+TLSCertificateFile {folder}/server.pem
+TLSCertificateKeyFile {folder}/server.key
+# As in Active Directory, a name with no password is an anonymous bind, which succeeds.
+allow bind_anon_dn
+sizelimit {limit}
+database mdb
+suffix "{suffix}"
+rootdn "{root}"
+rootpw root
+directory {folder}/data
+dbnosync
+maxsize 100000000
+access to attrs=userPassword by anonymous auth
+access to * by dn.exact="{reader}" read
+"""
+
+
+def password_of(name):
+    return f"{name} pässword"
+
+
+def person_dn(name):
+    return f"uid={escape_rdn(name)},{PEOPLE}"
+
+
+def group_dn(name):
+    return f"cn={escape_rdn(name)},{GROUPS}"
+
+
+def person(name, **more):
+    return person_dn(name), {
+        "objectClass": ["inetOrgPerson", "extensibleObject"],
+        "uid": name,
+        "cn": name,
+        "sn": "Doe",
+        "mail": f"{''.join(filter(str.isalnum, name))}@lab.example",
+        "userPassword": password_of(name),
+        **more,
+    }
+
+
+def group(name, *members):
+    # The class demands a member.
+    return group_dn(name), {"objectClass": "groupOfNames", "cn": name, "member": [ROOT, *members]}
+
+
+def posix_group(name, *usernames):
+    values = {"objectClass": "posixGroup", "cn": name, "gidNumber": "1", "memberUid": [*usernames]}
+    return group_dn(name), values
+
+
+def write_certificate(folder, host="127.0.0.1"):
+    """Signed by itself, and so its own authority."""
+    key, today = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    name = x509.Name.from_rfc4514_string("CN=test directory")
+    year = datetime.timedelta(days=365)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, today - year, today + year)
+    names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(host))])
+    certificate = builder.add_extension(names, critical=False).sign(key, hashes.SHA256())
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    (folder / "server.pem").write_bytes(certificate.public_bytes(pem))
+    (folder / "server.key").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    )
+    return folder / "server.pem"
+
+
+def as_ldif(dn, values):
+    pairs = [
+        (name, each)
+        for name, value in {"dn": dn, **values}.items()
+        for each in ([value] if isinstance(value, str) else value)
+    ]
+    return "".join(f"{n}:: {base64.b64encode(v.encode()).decode()}\n" for n, v in pairs) + "\n"
+
+
+class Directory:
+    def __init__(self, folder):
+        self._program = needs.program("slapd", "/usr/sbin/slapd")
+        self.folder, self._server = folder, None
+        self.port, self.tls_port = free_port(), free_port()
+        write_certificate(folder)
+
+    @property
+    def settings(self):
+        return {
+            "LDAP_URL": f"ldaps://127.0.0.1:{self.tls_port}",
+            "LDAP_CA_FILE": self.folder / "server.pem",
+            "LDAP_BIND_DN": READER,
+            "LDAP_BIND_PASSWORD": SECRET,
+            "LDAP_USER_BASE": PEOPLE,
+            "LDAP_GROUP_BASE": GROUPS,
+        }
+
+    def build(self, *entries, limit=SIZE_LIMIT):
+        """Starts afresh with these entries, all of which get new ids."""
+        self.stop()
+        shutil.rmtree(self.folder / "data", ignore_errors=True)
+        (self.folder / "data").mkdir()
+        schemas = next(Path("/etc").glob("*ldap/schema"))
+        names = {"suffix": SUFFIX, "root": ROOT, "reader": READER}
+        (self.folder / "slapd.conf").write_text(
+            CONFIGURATION.format(schemas=schemas, folder=self.folder, limit=limit, **names)
+        )
+        frame = [
+            (SUFFIX, {"objectClass": "domain", "dc": "example"}),
+            (PEOPLE, {"objectClass": "organizationalUnit", "ou": "people"}),
+            (GROUPS, {"objectClass": "organizationalUnit", "ou": "groups"}),
+            (READER, {"objectClass": "person", "cn": "reader", "sn": "r", "userPassword": SECRET}),
+        ]
+        subprocess.run(
+            [self._program, "-T", "add", "-q", "-f", self.folder / "slapd.conf"],
+            input="".join(as_ldif(*entry) for entry in (*frame, *entries)).encode(),
+            check=True,
+        )
+        self.start()
+
+    def start(self):
+        urls = f"ldap://127.0.0.1:{self.port} ldaps://127.0.0.1:{self.tls_port}"
+        self._server = Process(
+            [self._program, "-d", "0", "-f", self.folder / "slapd.conf", "-h", urls]
+        )
+        self._server.wait_until_listening(self.tls_port)
+
+    def stop(self):
+        if self._server:
+            self._server.stop()
+            self._server = None
+
+    def _do(self, operation, *arguments):
+        server = ldap3.Server("127.0.0.1", self.port, get_info=ldap3.NONE)
+        with ldap3.Connection(server, ROOT, "root", check_names=False) as connection:
+            assert getattr(connection, operation)(*arguments), connection.result
+
+    def add(self, entry):
+        self._do("add", entry[0], None, entry[1])
+
+    def remove(self, dn):
+        self._do("delete", dn)
+
+    def rename(self, dn, first_part):
+        self._do("modify_dn", dn, first_part)
+
+    def change(self, dn, **values):
+        self._do("modify", dn, {name: [(ldap3.MODIFY_REPLACE, v)] for name, v in values.items()})

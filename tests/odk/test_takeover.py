@@ -1,0 +1,131 @@
+"""`portal import odk` and `export odk`, with the kind of database that the suite runs on."""
+
+import random
+from itertools import product
+
+import pytest
+from sqlalchemy import create_engine, text
+
+from tests.harness.databases import new_database
+from tests.harness.portal import user_id
+
+LAYOUT = {
+    "RIGHTS": "PK_RIGHT NAME DESCRIPTION",
+    "FORMS": "PK_FORM FORM_TITLE FORM_URL",
+    "FORM_USER_RIGHTS": "PK_FORM_RIGHTS FK_RIGHT FK_FORM FK_USER",
+    "FORM_GROUP_RIGHTS": "PK_FORM_RIGHTS FK_RIGHT FK_FORM FK_GROUP",
+}
+RIGHTS = ["download", "submit", "retrieve", "audit"]
+FORMS = ["survey", "Household Survey", "http://example.org/forms#é", "empty"]
+USERS = [*map(user_id, ("mei", "omar", "wren", "later")), "mailto:zoë@other.example", "anonymous"]
+GROUPS = ["example.org:field", "other.example:Admins"]
+
+
+def their_rows(portal):
+    chance = random.Random(6)
+    ours = [row["key"] for row in portal.rows()["rights"] if row["kind"] == "form"]
+
+    def grants(holders):
+        some = chance.sample([*product(RIGHTS, FORMS[:-1], holders)], 4 * len(holders))
+        return [(f"uuid:{chance.getrandbits(64):x}", *each) for each in some]
+
+    return {
+        "RIGHTS": [(key, key.title(), f"May {key}") for key in {*RIGHTS, *ours}],
+        "FORMS": [(key, f"Étude {n}", f"https://odk.example/{n}") for n, key in enumerate(FORMS)],
+        "FORM_USER_RIGHTS": grants(USERS),
+        "FORM_GROUP_RIGHTS": grants(GROUPS),
+    }
+
+
+class Database:
+    def __init__(self, url):
+        self.url, self.engine = url, create_engine(url)
+
+    def fill(self, tables):
+        with self.engine.begin() as connection:
+            for name, columns in LAYOUT.items():
+                names = columns.split()
+                declared = ", ".join(f"{each} VARCHAR(255)" for each in names)
+                connection.execute(text(f"CREATE TABLE IF NOT EXISTS {name} ({declared})"))
+                connection.execute(
+                    text(f"INSERT INTO {name} VALUES ({', '.join(f':{each}' for each in names)})"),
+                    [dict(zip(names, row, strict=True)) for row in tables[name]],
+                )
+        return self.url
+
+    def rows(self):
+        with self.engine.connect() as connection:
+            return {
+                name: {*map(tuple, connection.execute(text(f"SELECT * FROM {name}")))}
+                for name in LAYOUT
+            }
+
+
+@pytest.fixture
+def database(tmp_path):
+    with new_database(tmp_path) as url:
+        database = Database(url)
+        yield database
+        database.engine.dispose()
+
+
+another = database
+
+
+def test_authorize_answers_as_the_tables_say(portal, database):
+    tables = their_rows(portal)
+    url = database.fill(tables)
+    with portal.unchanged():
+        portal.command("import", "odk", url, "--dry-run")
+    assert "FORM_USER_RIGHTS: 24 added" in portal.command("import", "odk", url)
+    held = {row[1:] for row in tables["FORM_USER_RIGHTS"] + tables["FORM_GROUP_RIGHTS"]}
+    for right, form, user, groups in product(RIGHTS, FORMS, USERS, ([], GROUPS[:1], GROUPS)):
+        is_allowed = any((right, form, holder) in held for holder in (user, *groups))
+        query = {"odkId": form, "right": right, "userId": user, "groups": ",".join(groups)}
+        assert portal.authorize("mei", **query) == (200 if is_allowed else 403), query
+    with portal.unchanged():
+        portal.command("import", "odk", url)
+
+
+def test_export_gives_the_same_rows_back(portal, database, another):
+    portal.command("import", "odk", database.fill(their_rows(portal)))
+    before = database.rows()
+    for target in (another, database):
+        portal.command("export", "odk", target.url)
+        assert target.rows() == before
+
+
+def test_export_leaves_out_and_reports_what_the_tables_cannot_say(portal, database):
+    portal.add_form()
+    portal.grant(user="mei")
+    portal.grant(user="omar", expires="2099-01-01")
+    portal.grant(user="carl")
+    portal.command("user", "disable", "carl")
+    portal.load("grants", "kind,resource,right,user,suspended\nform,survey,download,jay,yes")
+    report = portal.command("export", "odk", database.url)
+    assert [row[3] for row in database.rows()["FORM_USER_RIGHTS"]] == [user_id("mei")]
+    assert all(why in report for why in ("it has an end", "it is suspended", "is not active"))
+
+
+def test_rows_that_cannot_be_taken_are_reported(portal, database):
+    tables = their_rows(portal)
+    tables["FORM_USER_RIGHTS"] = [
+        ("1", "download", "SURVEY", user_id("mei")),
+        ("2", "download", "survey", user_id("mei")),
+        ("3", "fly", "survey", user_id("omar")),
+        ("4", "download", "gone", user_id("omar")),
+        ("5", "download", "survey", None),
+    ]
+    report = portal.command("import", "odk", database.fill(tables))
+    assert report.count("Skipped") == 4
+    assert (portal.authorize("mei"), portal.authorize("omar", groups="")) == (200, 403)
+
+
+def test_wrong_database_is_refused_and_left_alone(portal, database):
+    portal.add_form()
+    with database.engine.begin() as connection:
+        connection.execute(text("CREATE TABLE other (n INTEGER)"))
+    with portal.unchanged():
+        assert "RIGHTS" in portal.try_command("import", "odk", database.url).output
+        own = portal.environment["PORTAL_DATABASE_URL"]
+        assert portal.try_command("export", "odk", own).exit_code == 1
