@@ -17,8 +17,10 @@ def create_app(settings: Settings | None = None) -> Flask:
 
     from portal import (
         access,
+        access_requests,
         accounts,
         analysis,
+        api,
         applications,
         audit,
         datasets,
@@ -28,6 +30,7 @@ def create_app(settings: Settings | None = None) -> Flask:
         jobs,
         odk,
         quotas,
+        reminders,
         samples,
         site,
         studies,
@@ -56,6 +59,9 @@ def create_app(settings: Settings | None = None) -> Flask:
         jobs,
         odk,
         samples,
+        access_requests,
+        reminders,
+        api,
         *workspace,
         tables,
         site,

@@ -9,6 +9,7 @@ from sqlalchemy.exc import OperationalError
 from portal import create_app
 from portal.access import commands as access
 from portal.accounts import commands as accounts
+from portal.api import commands as api
 from portal.applications import commands as applications
 from portal.config import ConfigurationError
 from portal.datasets import commands as datasets
@@ -54,6 +55,9 @@ for _command in (
         applications.app,
         access.grant,
         access.revoke,
+        access.explain,
+        access.kind,
+        api.token,
         odk.form,
         samples.samples,
         datasets.dataset,

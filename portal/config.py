@@ -97,6 +97,13 @@ def _items(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
+def _account_types(text: str) -> tuple[str, ...]:
+    types = ("public", "experiment_set_provider", "curator", "administrator")
+    if not set(given := _items(text.lower())) <= set(types):
+        raise ValueError(f"must list account types: {', '.join(types)}")
+    return tuple(given)
+
+
 def _networks(text: str) -> tuple[IPv4Network | IPv6Network, ...]:
     try:
         return tuple(ip_network(item, strict=False) for item in _items(text))
@@ -165,6 +172,8 @@ class Settings:
     root_domain: str = _setting(_domain)
     realm_domains: tuple[str, ...] = _setting(lambda text: tuple(map(_line, _items(text))))
     odk_digest: bool = _setting(_switch, True)
+
+    require_second_factor: tuple[str, ...] = _setting(_account_types, ())
 
     ldap_url: str | None = _setting(
         _matching(

@@ -2,8 +2,9 @@
 
 from flask import Flask
 
-from portal.access import views
+from portal.access import kind_views, review_views, views
 
 
 def init_app(app: Flask) -> None:
-    app.register_blueprint(views.blueprint)
+    for each in (views, kind_views, review_views):
+        app.register_blueprint(each.blueprint)

@@ -3,12 +3,12 @@ from typing import Any
 
 import click
 
-from portal.access import operations, principals, queries
+from portal.access import explanation, kinds, operations, principals, queries, what_if
 from portal.access.grants import Terms
 from portal.config import settings
 from portal.models import COMMAND_LINE, Identity, Resource, Right
 from portal.support.commands import in_portal
-from portal.support.text import shown
+from portal.support.text import counted, shown
 from portal.support.times import now, parse_instant, readable
 
 
@@ -59,6 +59,53 @@ def grant(expires: str | None, **names: Any) -> str:
 def revoke(**names: Any) -> str:
     """Take a right from a user or a group."""
     resource, right, holder = _find(**names)
+    existing = queries.find_grant(resource, right, holder)
+    kept = existing and what_if.without_grants(COMMAND_LINE, [existing.id]).kept
     if operations.revoke(COMMAND_LINE, resource, right, holder):
+        if kept and kept.people:
+            people = counted(kept.people, "person", "people")
+            click.echo(f"Another path still gives it to {people}. See `portal explain`.", err=True)
         return f"Revoked {_words(resource, right)} from {holder.written(settings())}."
     return f"{holder.written(settings())} had no grant of {_words(resource, right)}."
+
+
+@click.command()
+@click.argument("user")
+@click.argument("right")
+@click.argument("kind")
+@click.argument("key")
+@in_portal
+def explain(**names: Any) -> None:
+    """Say why a user holds a right, or does not. The status is 0 if allowed, and else 1."""
+    resource, right, user = _find(**names, group="")
+    answer = explanation.explain(user, right, resource)
+    verdict = "Allowed" if answer.is_allowed else "Denied"
+    click.echo(f"{verdict}: {_words(resource, right)} for {user.written(settings())}.")
+    for line in [*map(str, answer.paths)] or [reason.sentence for reason in answer.reasons]:
+        click.echo(line)
+    if not answer.is_allowed:
+        raise click.exceptions.Exit(1)
+
+
+@click.group()
+def kind() -> None:
+    """Manage other services' kinds of resource."""
+
+
+@kind.command()
+@click.argument("key", metavar="KIND")
+@click.argument("rights", metavar="RIGHT...", nargs=-1, required=True)
+@in_portal
+def add(key: str, rights: tuple[str, ...]) -> str:
+    """Add a kind, or add rights to one."""
+    added = kinds.add_kind(COMMAND_LINE, key, rights)
+    return f"A {added.key} has the rights: {', '.join(each.key for each in added.rights)}."
+
+
+@kind.command()
+@click.argument("key", metavar="KIND")
+@in_portal
+def delete(key: str) -> str:
+    """Delete a kind that has no resources."""
+    kinds.delete_kind(COMMAND_LINE, queries.kind_named(key))
+    return f"Deleted the kind {key}."

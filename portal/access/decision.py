@@ -1,9 +1,10 @@
-"""May this user do this? Every answer and every list comes from `_grants_held`.
+"""May this user do this? `_grants_held` says what one user holds, and `paths` reads the same rule
+from the resources' side, for many users at once.
 
 Nothing is cached: each question is one statement, so a revocation holds on the next request.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -12,10 +13,13 @@ from sqlalchemy import (
     Dialect,
     Engine,
     Select,
+    SQLColumnExpression,
+    Subquery,
     bindparam,
     exists,
     or_,
     select,
+    true,
     union_all,
 )
 from sqlalchemy.orm import aliased
@@ -69,6 +73,62 @@ def reachable(subject: Subject, kind: str, rights: Sequence[str]) -> Select[int]
         .where(Resource.is_active)
         .params(values)
     )
+
+
+def rights_held(
+    subject: Subject, kind: str, keys: Collection[str], engine: Engine | None = None
+) -> set[tuple[str, str]]:
+    """Many decisions in one statement: each resource's key with each right that is held on it."""
+    group_slots, values = _bind(subject)
+    values.update({f"r{number}": key for number, key in enumerate(keys)}, kind=kind)
+    statement = _decisions((engine or db.engine).dialect, group_slots, _slots_for(len(keys)))
+    return {(key, right) for key, right in statement.all(values, engine)}
+
+
+def paths(
+    *about_grants: ColumnElement[bool],
+    users: Callable[[SQLColumnExpression[int]], ColumnElement[bool]] = lambda _: true(),
+) -> Subquery:
+    """A row for each way in which a user holds a right now.
+
+    It has `user_id`, `grant_id`, `holder_id`, `resource_id` and `right_id`. The holder is the user
+    or one of their groups.
+    """
+    at = now()
+
+    def held_by(user_id: SQLColumnExpression[int]) -> Select[int, int, int, int, int]:
+        return (
+            select(
+                *(user_id.label("user_id"), Grant.id.label("grant_id")),
+                *(Grant.principal_id.label("holder_id"), Grant.resource_id, Grant.right_id),
+            )
+            .select_from(Grant)
+            .join(Resource)
+            .where(Grant.in_force(at), Resource.is_active, users(user_id), *about_grants)
+        )
+
+    own = held_by(Grant.principal_id).join(Principal).where(~Principal.is_group())
+    own = own.outerjoin(Account, Account.id == Grant.principal_id)
+    joined = held_by(Account.id).join(Membership, Membership.group_id == Grant.principal_id)
+    joined = joined.join(Account, Account.id == Membership.account_id)
+    everyone = select(Principal.id).where(Principal.key == EVERYONE.key).scalar_subquery()
+    return union_all(
+        own.where(or_(Account.id.is_(None), ~_is_stopped())),
+        joined.where(Membership.in_force(at), ~_is_stopped()),
+        held_by(Account.id).join(Account, Grant.principal_id == everyone).where(~_is_stopped()),
+    ).subquery()
+
+
+@lru_cache(maxsize=128)
+def _decisions(dialect: Dialect, group_slots: int | None, resource_slots: int) -> Prepared:
+    slots = [bindparam(f"r{n}", None, type_=Resource.key.type) for n in range(resource_slots)]
+    statement = (
+        _grants_held(group_slots)
+        .join(Resource, Resource.id == Grant.resource_id)
+        .where(Resource.kind == bindparam("kind"), Resource.key.in_(slots), Resource.is_active)
+        .with_only_columns(Resource.key, Right.key)
+    )
+    return Prepared(statement, dialect)
 
 
 @lru_cache(maxsize=128)
@@ -135,5 +195,9 @@ def _bind(subject: Subject) -> tuple[int | None, dict[str, Any]]:
         raise Invalid(f"A question can name {MAX_GROUPS} groups at most.", "groups")
     for number, key in enumerate(keys):
         values[f"g{number}"] = key
-    # Long lists share a few statements. A slot that is not filled stays NULL, and matches nothing.
-    return len(keys) if len(keys) <= 8 else 1 << (len(keys) - 1).bit_length(), values
+    return _slots_for(len(keys)), values
+
+
+def _slots_for(count: int) -> int:
+    """Long lists share a few statements. A slot that is not filled is NULL, and matches nothing."""
+    return count if count <= 8 else 1 << (count - 1).bit_length()

@@ -9,7 +9,7 @@ from sqlalchemy import or_, select
 from sqlalchemy.orm import contains_eager
 
 from portal.access import operations, principals, queries
-from portal.access.authority import CURATED_KINDS
+from portal.access.authority import CURATED_KINDS, require_steward
 from portal.extensions import db
 from portal.models import (
     Account,
@@ -158,6 +158,15 @@ def switch(actor: Actor, value: str, action: str) -> None:
         operations.revoke(actor, *meant)
     else:
         operations.set_suspended(actor, *meant, is_suspended=action == "suspend")
+
+
+def grants_in(actor: Actor, values: Collection[str]) -> list[Grant]:
+    """Those that the boxes stand for, and that are still there."""
+    found = []
+    for meant in filter(None, map(_read_box, sorted(values)[:MAX_CHANGES])):
+        require_steward(actor, meant[0].kind)
+        found.append(queries.find_grant(*meant))
+    return [*filter(None, found)]
 
 
 def _read_box(value: str) -> tuple[Resource, Right, Identity] | None:

@@ -1,18 +1,27 @@
 """Granting and revoking, and the resources and rights that grants are made of."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from sqlalchemy import delete
 
 from portal import audit
 from portal.access import grants, principals, queries
-from portal.access.authority import require_steward
+from portal.access.authority import require_decider, require_steward
 from portal.access.grants import NewGrant, Terms
 from portal.audit import Change, Event
 from portal.audit.operations import describe
 from portal.config import settings
 from portal.extensions import db
-from portal.models import Actor, Grant, Identity, Resource, Right, require_administrator
+from portal.models import (
+    Actor,
+    Grant,
+    Identity,
+    Resource,
+    Right,
+    require_administrator,
+    require_member,
+)
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
 from portal.support.text import clean_line
@@ -55,7 +64,11 @@ def put_grant(
 
 @exclusive
 def grant_missing(
-    actor: Actor, resources: Sequence[Resource], rights: Sequence[Right], to: Identity
+    actor: Actor,
+    resources: Sequence[Resource],
+    rights: Sequence[Right],
+    to: Identity,
+    until: datetime | None = None,
 ) -> int:
     """Give every right on every resource. A grant that is in force keeps its end date."""
     if not rights:
@@ -66,7 +79,7 @@ def grant_missing(
         for right in rights:
             existing = queries.find_grant(resource, right, to)
             if existing is None or not existing.is_in_force:
-                given += grant(actor, resource, right, to)
+                given += grant(actor, resource, right, to, Terms(until))
     return given
 
 
@@ -80,6 +93,19 @@ def set_suspended(
     if existing is None:
         raise Conflict("That right has been revoked since.")
     put_grant(actor, resource, right, holder, Terms(existing.expires_at, is_suspended))
+
+
+@exclusive
+def set_end(actor: Actor, existing: Grant, end: datetime | None) -> None:
+    require_decider(actor, existing.resource)
+    terms = Terms(end, existing.is_suspended)
+    put_grant(actor, existing.resource, existing.right, existing.principal.identity, terms)
+
+
+@exclusive
+def remove_grant(actor: Actor, existing: Grant) -> None:
+    require_decider(actor, existing.resource)
+    drop_grant(actor, existing.resource, existing.right, existing.principal.identity)
 
 
 @exclusive
@@ -103,6 +129,17 @@ def set_active(actor: Actor, resource: Resource, is_active: bool) -> bool:
     require_steward(actor, resource.kind)
     before, resource.is_active = {"active": resource.is_active}, is_active
     return audit.record_edit(actor, Event.RESOURCE_EDITED, resource, before, {"active": is_active})
+
+
+@exclusive
+def set_requestable(actor: Actor, resource: Resource, is_requestable: bool) -> None:
+    """Requests that wait can still be answered."""
+    require_decider(actor, resource)
+    # Or a public account could put any text before every member.
+    require_member(actor)
+    before, resource.is_requestable = {"requestable": resource.is_requestable}, is_requestable
+    after = {"requestable": is_requestable}
+    audit.record_edit(actor, Event.RESOURCE_EDITED, resource, before, after)
 
 
 @exclusive

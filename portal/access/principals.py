@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
-from sqlalchemy import delete, exists, select
+from sqlalchemy import Dialect, Engine, bindparam, delete, exists, func, select
 from sqlalchemy.orm import joinedload
 
 from portal import audit
@@ -11,14 +12,15 @@ from portal.access.grants import record_revocations
 from portal.access.queries import count_grants
 from portal.audit import Change, Event
 from portal.audit.operations import describe
-from portal.config import settings
+from portal.config import Settings, settings
 from portal.extensions import db
 from portal.models import Account, Actor, DirectoryPerson, Grant, Group, Identity, Principal
+from portal.models.identity import exact_key
 from portal.models.principal import MAX_KEY_LENGTH
 from portal.support.database import batches
 from portal.support.errors import Conflict, Invalid, NotFound
-from portal.support.prepared import insert_rows
-from portal.support.text import clean_exact, fold, shown
+from portal.support.prepared import Prepared, insert_rows
+from portal.support.text import UNSTORABLE, clean_exact, fold, shown
 
 DIRECTORYS_NAME = "Someone in the organisation's directory has that name. Choose another."
 
@@ -129,6 +131,32 @@ def user_named(text: str, field: str = "user") -> Identity:
     if ":" not in text:
         raise NotFound(f"There is no account named {shown(text)}.", field)
     return _checked(Identity.parse_user(text, settings()), text, field)
+
+
+def user_key(text: str, config: Settings, engine: Engine) -> str | None:
+    """The key of `user_named`, for services that ask all the time. It needs no Flask context."""
+    if not 0 < len(text := text.strip()) <= MAX_KEY_LENGTH or UNSTORABLE.search(text):
+        return None
+    if not text.startswith("mailto:"):
+        member = Identity.of_user(text, is_public=False).key
+        names = {"exact": exact_key(text), "folded": fold(text), "member": member}
+        if (row := _key_by_name(engine.dialect).first(names, engine)) and row[0]:
+            return str(row[0])
+    return Identity.parse_user(text, config).key if ":" in text else None
+
+
+@lru_cache(maxsize=8)
+def _key_by_name(dialect: Dialect) -> Prepared:
+    exact, folded, member = (
+        bindparam(name, None, type_=Principal.key.type) for name in ("exact", "folded", "member")
+    )
+    its_account = select(Principal.key).join(Account, Account.id == Principal.id)
+    ways = (
+        its_account.where(Account.username_key == exact),
+        its_account.where(Account.username_key == folded, ~Account.is_vouched),
+        select(Principal.key).join(DirectoryPerson).where(Principal.key == member),
+    )
+    return Prepared(select(func.coalesce(*(way.scalar_subquery() for way in ways))), dialect)
 
 
 def group_named(text: str, field: str = "group") -> Identity:

@@ -1,4 +1,7 @@
+from collections.abc import Sequence
+
 from sqlalchemy import ColumnElement, Select, func, select
+from sqlalchemy.orm import joinedload, selectinload
 
 from portal.extensions import db
 from portal.models import Grant, Identity, Kind, Principal, Resource, Right
@@ -55,3 +58,24 @@ def find_grant(resource: Resource, right: Right, holder: Identity) -> Grant | No
 
 def count_grants(which: ColumnElement[bool]) -> int:
     return db.session.scalar(select(func.count()).select_from(Grant).where(which)) or 0
+
+
+def grant_with_id(public_id: str) -> Grant:
+    found = db.session.scalar(select(Grant).where(Grant.public_id == public_id))
+    if found is None:
+        raise NotFound("This grant does not exist, or has been revoked.")
+    return found
+
+
+def all_kinds() -> Sequence[Kind]:
+    query = select(Kind).options(selectinload(Kind.rights)).order_by(Kind.is_custom, Kind.key)
+    return db.session.scalars(query).all()
+
+
+def grants_in_full() -> Select[Grant]:
+    names = map(joinedload, (Principal.account, Principal.group, Principal.person))
+    return select(Grant).options(
+        joinedload(Grant.resource),
+        joinedload(Grant.right),
+        joinedload(Grant.principal).options(*names),
+    )

@@ -1,11 +1,10 @@
 from collections.abc import Callable
 
 from flask import Blueprint, flash, redirect, request
-from sqlalchemy import select
 from werkzeug import Response
 from wtforms import SelectChoice
 
-from portal.access import grid, operations, principals, queries
+from portal.access import grid, operations, principals, queries, what_if
 from portal.access.authority import require_steward
 from portal.access.forms import GrantManyForm, GridForm, RightForm
 from portal.extensions import db
@@ -59,6 +58,15 @@ def _grid_page(
     was_ticked, is_ticked = set(request.form.getlist("was")), set(request.form.getlist("tick"))
     if form.submitted():
         with form.refusals():
+            # The grid asks to be asked. The confirmation sends the same boxes, and does not.
+            if "ask" in request.form and (going := grid.grants_in(me(), was_ticked - is_ticked)):
+                return page(
+                    "access/confirm.html",
+                    going=going,
+                    was_ticked=was_ticked - is_ticked,
+                    is_ticked=is_ticked - was_ticked,
+                    forecast=what_if.without_grants(me(), [grant.id for grant in going]),
+                )
             report = _apply(was_ticked, is_ticked)
             db.session.commit()
             flash(report)
@@ -95,7 +103,7 @@ def grant_many(kind: str) -> Response:
         with form.refusals():
             to = principals.identity_named(form.user.text, form.group.text)
             rights = [queries.right_named(of_kind, key) for key in form.rights.data or ()]
-            given = operations.grant_missing(me(), resources, rights, to)
+            given = operations.grant_missing(me(), resources, rights, to, form.expires.instant)
             principal_id = principals.principal_ids([to])[to.key]
             message = f"{counted(given, 'right')} granted."
             return done(message, ".holder", kind=of_kind.key, principal_id=principal_id)
@@ -105,9 +113,7 @@ def grant_many(kind: str) -> Response:
 @blueprint.get("")
 @allow(ADMINISTRATORS)
 def rights() -> Response:
-    return page(
-        "access/rights.html", kinds=db.session.scalars(select(Kind).order_by(Kind.key)).all()
-    )
+    return page("access/rights.html", kinds=queries.all_kinds())
 
 
 @blueprint.route("/<id:right_id>", methods=["GET", "POST"])

@@ -3,13 +3,13 @@
 from flask import Flask
 
 from portal.accounts import sessions, signup
-from portal.accounts.views import account, admin, curators, requests, sign_in
+from portal.accounts.views import account, admin, curators, requests, security, sign_in
 from portal.accounts.views import signup as signup_views
 from portal.support import limits, queue
 
 
 def init_app(app: Flask) -> None:
-    for views in (account, admin, curators, requests, sign_in, signup_views):
+    for views in (account, admin, curators, requests, security, sign_in, signup_views):
         app.register_blueprint(views.blueprint)
     queue.schedule(app, signup.expire_accounts, every_seconds=15)
     queue.schedule(app, sessions.forget_ended_sessions, every_seconds=3600)

@@ -6,22 +6,41 @@ from datetime import timedelta
 from sqlalchemy import update
 
 from portal import audit
-from portal.accounts import digests, hashing, outside, queries, sessions, verified
+from portal.accounts import (
+    device_passwords,
+    digests,
+    hashing,
+    outside,
+    queries,
+    second_factor,
+    sessions,
+    verified,
+)
 from portal.accounts.guesses import Caller, Guesses
 from portal.accounts.verified import Stored
 from portal.audit import Event
 from portal.extensions import db
 from portal.models import Account
+from portal.support import crypto
 from portal.support.errors import Invalid, NotAllowed, NotAuthenticated
 from portal.support.times import now
 
 # A client signs in with every request. The log and the account note that once an hour.
 NOTE_CLIENTS_EVERY = timedelta(hours=1)
+CODE_WITHIN = timedelta(minutes=10)
 WRONG = "The username or password is wrong."
 
 
 class AccountDisabled(NotAuthenticated):
     """The credentials were right."""
+
+
+class CodeNeeded(NotAuthenticated):
+    """The password was right. `finish_sign_in` takes the ticket, and a code."""
+
+    def __init__(self, account: Account) -> None:
+        super().__init__("This account also needs a code from its authenticator.")
+        self.ticket = crypto.sign("sign-in ticket", [account.id, _ticket_state(account)])
 
 
 def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
@@ -40,20 +59,49 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
     if account.password_deadline and account.password_deadline <= now():
         advice = "Sign up again." if account.is_lapsed else "Have a new one sent."
         raise Invalid(f"This temporary password has expired. {advice}", "password")
+    if account.has_second_factor:
+        raise CodeNeeded(account)
     if not (account.must_change_password or account.is_from_directory):
         digests.write_digests(account, password, name.strip())
     _note_sign_in(account, "page")
     return account, sessions.start_session(account)
 
 
+def _ticket_state(account: Account) -> str:
+    return crypto.fingerprint(account.password_hash, account.encrypted_factor)[:24]
+
+
+def finish_sign_in(ticket: str, code: str) -> tuple[Account, str]:
+    account_id, state = crypto.unsign("sign-in ticket", ticket, CODE_WITHIN) or (0, "")
+    account = db.session.get(Account, account_id)
+    if account is None or account.is_disabled or state != _ticket_state(account):
+        raise Invalid("This has taken too long. Sign in with your password again.")
+    second_factor.require_code(account, code)
+    _hold(account)
+    _note_sign_in(account, "page, with a code")
+    return account, sessions.start_session(account)
+
+
 def authenticate_client(name: str, password: str, caller: Caller) -> Account:
     """For Basic authentication. Commits what it notes about the sign-in."""
     account = queries.find_by_sign_in_name(name)
-    if account and verified.confirm(name, password, caller, Stored.of(account)):
+    if account and account.has_second_factor:
+        # Far too long to guess, so it needs no throttle, and a guesser cannot stop a device.
+        if device_passwords.has_password(account, password):
+            return admit_client(account, "Basic, with a device password")
+    elif (
+        account
+        and account.takes_password_alone
+        and verified.confirm(name, password, caller, Stored.of(account))
+    ):
         return admit_client(account, "Basic")
     proven = prove_password(account, name, password, caller)
     if proven is None:
         raise NotAuthenticated(WRONG)
+    if not proven.takes_password_alone:
+        raise NotAuthenticated(
+            "This account needs a second factor. Make a device password on its Security page."
+        )
     admit_client(proven, "Basic")
     # Nothing is remembered, as only the directory knows when a password changes.
     if proven.is_from_directory:
@@ -82,14 +130,14 @@ def prove_digest(
 def holder_of_digest(
     account: Account | None, name: str, fits: Callable[[str], bool]
 ) -> Account | None:
+    if account and not account.takes_password_alone:
+        return account if device_passwords.has_digest(account, name, fits) else None
     if directory := outside.directory_for(account):
-        return directory.by_digest(name, fits)
-    is_local = account is not None and not account.is_from_directory
-    return (
-        account
-        if account and is_local and any(map(fits, digests.digests_for(account, name)))
-        else None
-    )
+        proven = directory.by_digest(name, fits)
+        return proven if proven and proven.takes_password_alone else None
+    if account is None or account.is_from_directory:
+        return None
+    return account if any(map(fits, digests.digests_for(account, name))) else None
 
 
 def prove(

@@ -1,6 +1,6 @@
 import click
 
-from portal.accounts import operations, passwords, queries, signup
+from portal.accounts import operations, passwords, queries, second_factor, signup
 from portal.accounts.names import parse_account_type
 from portal.models import COMMAND_LINE, AccountType
 from portal.support.commands import in_portal, read_password
@@ -79,6 +79,15 @@ def reset_password(name: str) -> str:
     """Replace the password with a temporary one, which is mailed and printed."""
     account = queries.account_named(COMMAND_LINE, name)
     return f"Temporary password: {passwords.reset_password(COMMAND_LINE, account)}"
+
+
+@user.command("remove-second-factor")
+@click.argument("name")
+@in_portal
+def remove_second_factor(name: str) -> str:
+    """For someone who has lost their authenticator and their recovery codes."""
+    second_factor.remove(COMMAND_LINE, queries.account_named(COMMAND_LINE, name))
+    return f"Removed the second factor of {name}, with its device passwords."
 
 
 @user.command()

@@ -28,13 +28,13 @@ def digests_for(account: Account, name: str) -> list[str]:
 
 def write_digests(account: Account, password: str, typed_name: str = "") -> None:
     """Add to what is stored for this password. A password that changes must `erase` first."""
-    if not settings().odk_digest or not account.is_for_people:
+    if not (settings().odk_digest and account.is_for_people and account.takes_password_alone):
         erase_digests(account)
         return
     stored = _read(account)
     merged = dict(stored)
     for name in _names(account, typed_name):
-        found = [*merged.pop(name, []), *_hashes(name, password)]
+        found = [*merged.pop(name, []), *digests_of(name, password)]
         merged[name] = list(dict.fromkeys(found))[-MAX_SPELLINGS:]
     merged = dict(list(merged.items())[-MAX_NAMES:])
     if merged != stored:
@@ -66,7 +66,7 @@ def _names(account: Account, typed_name: str) -> Iterable[str]:
     return filter(None, dict.fromkeys(names))
 
 
-def _hashes(name: str, password: str) -> Iterable[str]:
+def digests_of(name: str, password: str) -> Iterable[str]:
     for spelling in (password, unicodedata.normalize("NFC", password)):
         text = f"{name}:{settings().realm}:{spelling}"
         yield md5_hex(text)

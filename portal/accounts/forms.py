@@ -63,6 +63,29 @@ class ChangeAddressForm(PageForm):
     current_password = _current_password()
 
 
+_CODE_INPUT = {"autocomplete": "one-time-code", "autocapitalize": "none"}
+
+
+class CodeForm(PageForm):
+    code = Line("Code", "From your authenticator app, or a recovery code.", True, html=_CODE_INPUT)
+
+
+class BothFactorsForm(CodeForm):
+    leading_fields = ("current_password",)
+    current_password = _current_password()
+
+
+class AddFactorForm(PageForm):
+    offer = HiddenField()
+    code = Line("Code from the app", required=True, html={**_CODE_INPUT, "inputmode": "numeric"})
+    current_password = _current_password()
+
+
+class DevicePasswordForm(PageForm):
+    name = Line("Name", "What it is for, such as: Field tablet 3", required=True)
+    current_password = _current_password()
+
+
 class ProfileForm(PageForm):
     first_name = Line("First name")
     last_name = Line("Last name")

@@ -80,3 +80,8 @@ def member_request_refused(request: MemberRequest, reason: str) -> None:
 def now_a_member(account: Account) -> None:
     link = link_to("sign_in.login")
     queue_mail(account.email, "You are now a member", "now_a_member", account=account, link=link)
+
+
+def security_changed(account: Account, what: str) -> None:
+    link = link_to("security.index")
+    queue_mail(account.email, what, "security_changed", account=account, what=what, link=link)

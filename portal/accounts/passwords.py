@@ -3,7 +3,16 @@
 from datetime import timedelta
 
 from portal import audit
-from portal.accounts import authentication, digests, hashing, mails, outside, queries, sessions
+from portal.accounts import (
+    authentication,
+    device_passwords,
+    digests,
+    hashing,
+    mails,
+    outside,
+    queries,
+    sessions,
+)
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
 from portal.accounts.policy import signup_policy
@@ -45,6 +54,7 @@ def _replace(account: Account, password: str) -> None:
     # Whoever knew the old password may have asked for this.
     account.unconfirmed_email = None
     digests.erase_digests(account)
+    device_passwords.revoke_all(account)
     sessions.end_sessions(account)
 
 

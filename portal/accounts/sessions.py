@@ -3,25 +3,59 @@
 import secrets
 from datetime import timedelta
 
-from sqlalchemy import delete
+from flask import has_request_context, request
+from sqlalchemy import ColumnElement, Select, delete, select
 
+from portal import audit
+from portal.audit import Event
 from portal.extensions import db
 from portal.models import Account, BrowserSession
 from portal.support.crypto import hash_token
 from portal.support.times import now
 
 LIFETIME = timedelta(days=7)
+_BROWSERS = {"Edg": "Edge", "Firefox": "Firefox", "Chrome": "Chrome", "Safari": "Safari"}
+_SYSTEMS = {
+    "Android": "Android",
+    "iPhone": "iPhone",
+    "iPad": "iPad",
+    "Windows": "Windows",
+    "Mac OS": "macOS",
+    "Linux": "Linux",
+}
 
 
 def start_session(account: Account) -> str:
     """Returns the token for the cookie."""
     token = secrets.token_urlsafe(32)
-    db.session.add(
-        BrowserSession(
-            token_hash=hash_token(token), account_id=account.id, ends_at=now() + LIFETIME
-        )
+    row = BrowserSession(
+        token_hash=hash_token(token), account_id=account.id, ends_at=now() + LIFETIME
     )
+    if has_request_context():
+        row.address, row.browser = request.remote_addr or "", _browser(request.user_agent.string)
+    db.session.add(row)
     return token
+
+
+def _browser(user_agent: str) -> str:
+    """Each also names the ones that it descends from, so the first that fits counts."""
+    names = (
+        next((name for mark, name in marks.items() if mark in user_agent), "")
+        for marks in (_BROWSERS, _SYSTEMS)
+    )
+    return " on ".join(filter(None, names))
+
+
+def sessions_of(account: Account) -> Select[BrowserSession]:
+    its_own = (BrowserSession.account_id == account.id, BrowserSession.ends_at > now())
+    return select(BrowserSession).where(*its_own).order_by(BrowserSession.id.desc())
+
+
+def end_own(account: Account, which: ColumnElement[bool]) -> None:
+    for row in db.session.scalars(sessions_of(account).where(which)).all():
+        before = {"browser": row.browser, "address": row.address}
+        audit.record(account, Event.SESSION_ENDED, account, before)
+        db.session.delete(row)
 
 
 def end_session(token: str) -> None:

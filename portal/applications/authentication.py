@@ -94,6 +94,10 @@ def _with_proven_password(credentials: Credentials, headers: Headers, caller: Ca
         if (
             standing
             and standing.is_settled
+            and (
+                standing.account_id == standing.auth_user_id
+                or standing.type not in settings().require_second_factor
+            )
             and verified.confirm(name, password, caller, Stored(*standing[:3]))
         ):
             return standing

@@ -7,6 +7,7 @@ import click
 from portal.accounts.queries import account_named, application_named
 from portal.applications import keys, operations, token_users
 from portal.applications.issuers import Tokens
+from portal.applications.record import contact_of
 from portal.models import COMMAND_LINE, Application, AuthType
 from portal.support.commands import in_portal, read_password
 from portal.support.errors import Invalid
@@ -54,15 +55,9 @@ def add(
         raise Invalid("Only a token application takes --iss, --key-file and the like.")
     tokens = _tokens(**token) if auth is AuthType.TOKEN else None
     developer = account_named(COMMAND_LINE, owner)
-    contact = {
-        "first_name": developer.first_name or developer.username,
-        "last_name": developer.last_name or developer.username,
-        "email": developer.email or "",
-        "institution": developer.institution,
-    }
     given = read_password() if password_stdin else None
     application, key, password = operations.register(
-        COMMAND_LINE, developer, name, auth, contact, auth_user or "", given, tokens
+        COMMAND_LINE, developer, name, auth, contact_of(developer), auth_user or "", given, tokens
     )
     if application.issuer and application.issuer.weakness:
         click.echo(f"The key is weak. {application.issuer.weakness}", err=True)

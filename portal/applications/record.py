@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from portal.accounts.names import clean_email
+from portal.models import Account
 from portal.support.errors import Invalid
 from portal.support.text import clean_line, clean_url, shown
 
@@ -53,3 +54,13 @@ def clean_details(texts: Mapping[str, str], *, from_staff: bool) -> dict[str, st
     if details["website"]:
         clean_url(details["website"], "website", DETAILS["website"].most)
     return details
+
+
+def contact_of(developer: Account) -> dict[str, str]:
+    """For an application that is registered on their behalf."""
+    return {
+        "first_name": developer.first_name or developer.username,
+        "last_name": developer.last_name or developer.username,
+        "email": developer.email or "",
+        "institution": developer.institution,
+    }

@@ -33,7 +33,7 @@ class Standing(NamedTuple):
     username: str
     type: str
     own_application_id: int | None
-    # Active, and with a sign-in noted lately.
+    # Active, with no second factor, and with a sign-in noted lately.
     is_settled: bool
     application_id: int | None
     application_name: str
@@ -72,7 +72,11 @@ def _statement(dialect: Dialect) -> Prepared:
         select(
             *(Account.id, Account.password_hash, Account.email_key, Account.username),
             *(Account.type, Account.application_id),
-            and_(Account.is_active, Account.last_sign_in_at > lately),
+            and_(
+                Account.is_active,
+                Account.last_sign_in_at > lately,
+                Account.encrypted_factor.is_(None),
+            ),
             *(Application.id, Application.name, Application.auth_type, Application.auth_user_id),
             Application.is_active,
             *(user.id, user.email_key, user.institution),

@@ -14,13 +14,13 @@ from portal.audit import Change, Event
 from portal.audit.operations import describe
 from portal.extensions import db
 from portal.groups import queries
-from portal.models import Account, Actor, Group, Identity, Membership
+from portal.models import Account, Actor, Group, Identity, Membership, require_administrator
 from portal.models.identity import EVERYONE, PUBLIC_GROUP_PREFIX
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
 from portal.support.limits import Limit
 from portal.support.text import clean_line, fold, shown
-from portal.support.times import iso
+from portal.support.times import iso, readable
 
 MAX_NAME_LENGTH = 100
 NEW_PUBLIC_GROUPS = Limit("groups", 30, timedelta(days=1), "new groups")
@@ -77,6 +77,15 @@ def create_group(actor: Account, name: str) -> Group:
     return group
 
 
+@exclusive
+def add_group(actor: Actor, name: str) -> Group:
+    """An empty one, which administrators look after."""
+    require_administrator(actor)
+    full_name = full_name_for(name, is_public=False)
+    principal_id = principals.claim(actor, Identity.of_group(full_name), "name")
+    return insert_groups(actor, {principal_id: full_name})[0]
+
+
 def insert_groups(actor: Actor, full_names: Mapping[int, str]) -> list[Group]:
     """Empty groups, by principal id, with names from `full_name_for`. The caller has the turn."""
     groups = [
@@ -128,6 +137,31 @@ def set_manager(actor: Actor, group: Group, username: str, is_manager: bool) -> 
 
 
 @exclusive
+def set_end(actor: Actor, group: Group, username: str, end: datetime | None) -> Account:
+    """Also of a membership that has ended, which renews it."""
+    require_manager(actor, group)
+    account = account_named(actor, username)
+    membership = db.session.get(Membership, (group.id, account.id))
+    if membership is None:
+        raise NotFound(f"{account.username} is not in this group.")
+    own = None if actor.is_administrator else queries.membership_in_force(group, actor)
+    if own and own.expires_at and (end is None or end > own.expires_at):
+        latest = readable(own.expires_at)
+        raise Invalid(f"Your own membership ends on {latest}. Choose no later end.", "expires")
+    put_member(actor, group, account, membership.is_manager, end)
+    return account
+
+
+@exclusive
+def set_membership(
+    actor: Actor, group: Group, account: Account, is_manager: bool, end: datetime | None
+) -> None:
+    require_administrator(actor)
+    require_manager(actor, group)
+    put_member(actor, group, account, is_manager, end)
+
+
+@exclusive
 def remove_member(actor: Actor, group: Group, username: str) -> Account:
     """Managers remove anyone whom they can see, and anyone can leave."""
     require_local(group)
@@ -154,6 +188,8 @@ def put_member(
     else:
         event = Event.MEMBER_EDITED
         before = membership_facts(group.full_name, membership.is_manager, membership.expires_at)
+    if before is None or membership.expires_at != expires_at:
+        membership.grantor_id, membership.grantor = actor.id, actor.username
     membership.is_manager, membership.expires_at = is_manager, expires_at
     if before != after:
         audit.record(actor, event, account, before, after)

@@ -69,7 +69,8 @@ class _Importer:
         theirs = db.session.scalars(select(Membership).join(Account).where(named))
         self._memberships = {(each.group_id, each.account_id): each for each in theirs}
         self._report.each(rows, self._take)
-        insert_rows(Membership, (values for values, _ in self._new))
+        by = {"grantor_id": self._actor.id, "grantor": self._actor.username}
+        insert_rows(Membership, (values for values, _ in self._new), by)
         audit.record_all(self._actor, Event.MEMBER_ADDED, (change for _, change in self._new))
         self._new.clear()
 

@@ -1,11 +1,15 @@
 from flask import Blueprint, request
 from werkzeug import Response
 
+from portal.access import what_if
+from portal.access.forms import EndForm
 from portal.access.queries import count_grants
 from portal.accounts.queries import pickable
+from portal.extensions import db
 from portal.groups import operations, queries
 from portal.groups.forms import GroupForm
-from portal.models import Account, Grant
+from portal.models import Account, Grant, Group, Membership
+from portal.support.errors import NotFound
 from portal.support.paging import paginate
 from portal.support.text import counted
 from portal.web.forms import PageForm
@@ -84,11 +88,52 @@ def add(group_id: int) -> Response:
 @blueprint.post("/groups/<id:group_id>/remove")
 @allow(SIGNED_IN)
 def remove(group_id: int) -> Response:
-    group = queries.visible_group(me(), group_id)
-    account = operations.remove_member(me(), group, request.form.get("username", ""))
+    return _removed(queries.visible_group(me(), group_id), request.form.get("username", ""))
+
+
+def _removed(group: Group, username: str) -> Response:
+    account = operations.remove_member(me(), group, username)
     if account is me():
         return done(f"You have left {group.name}.", ".index")
     return done(f"{account.username} is no longer in the group.", ".show", group_id=group.id)
+
+
+def _managed_place(group_id: int, account_id: int) -> Membership:
+    group = queries.visible_group(me(), group_id)
+    operations.require_manager(me(), group)
+    place = db.session.scalar(queries.people_in(group, me()).where(Account.id == account_id))
+    if place is None:
+        raise NotFound("This person is not in the group.")
+    return place
+
+
+@blueprint.route("/groups/<id:group_id>/people/<id:account_id>/remove", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def confirm_removal(group_id: int, account_id: int) -> Response:
+    place, form = _managed_place(group_id, account_id), PageForm()
+    if form.submitted():
+        with form.refusals():
+            return _removed(place.group, place.account.username)
+    return page(
+        "access/removal.html",
+        form=form,
+        title=f"Remove {place.account.username} from {place.group.name}?",
+        button="Remove",
+        forecast=what_if.without_membership(me(), place.group, place.account),
+    )
+
+
+@blueprint.route("/groups/<id:group_id>/people/<id:account_id>/end", methods=["GET", "POST"])
+@allow(SIGNED_IN)
+def set_end(group_id: int, account_id: int) -> Response:
+    place = _managed_place(group_id, account_id)
+    form, name = EndForm(expires=place.expires_at), place.account.username
+    if form.submitted():
+        with form.refusals():
+            operations.set_end(me(), place.group, name, form.expires.instant)
+            return done("The end is saved.", ".show", group_id=group_id)
+    intro = f"How long {name} is in {place.group.name}. Both of you are told a week before the end."
+    return page("form.html", form=form, title="Set an end", intro=intro, button="Save")
 
 
 @blueprint.post("/groups/<id:group_id>/<any(promote, demote):step>")
@@ -106,13 +151,18 @@ def leave(group_id: int) -> Response:
     group, form = queries.visible_group(me(), group_id), PageForm()
     if form.submitted():
         with form.refusals():
-            operations.remove_member(me(), group, me().username)
-            return done(f"You have left {group.name}.", ".index")
+            return _removed(group, me().username)
     intro = "You lose the rights that you have through this group."
     if group in queries.managed_alone(me()):
         intro += " Nobody else manages it, so only an administrator can change it afterwards."
-    title = f"Leave {group.name}?"
-    return page("form.html", form=form, title=title, intro=intro, button="Leave", is_dangerous=True)
+    return page(
+        "access/removal.html",
+        form=form,
+        title=f"Leave {group.name}?",
+        intro=intro,
+        button="Leave",
+        forecast=what_if.without_membership(me(), group, me()),
+    )
 
 
 @blueprint.route("/groups/<id:group_id>/rename", methods=["GET", "POST"])
@@ -140,8 +190,11 @@ def delete(group_id: int) -> Response:
             return done(f"The group {group.name} is deleted.", ".index")
     people = counted(queries.sizes([group]).get(group.id, 0), "person", "people")
     rights = counted(count_grants(Grant.principal_id == group.id), "right")
-    intro = f"It has {people}, who lose the {rights} granted to it. This cannot be undone."
-    title = f"Delete {group.name}?"
     return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+        "access/removal.html",
+        form=form,
+        title=f"Delete {group.name}?",
+        intro=f"It has {people}, who lose the {rights} granted to it. This cannot be undone.",
+        button="Delete",
+        forecast=what_if.without_group(me(), group),
     )

@@ -1,6 +1,12 @@
 """The model that every feature shares."""
 
-from portal.models.account import Account, AccountType, BrowserSession, MemberRequest
+from portal.models.account import (
+    Account,
+    AccountType,
+    BrowserSession,
+    DevicePassword,
+    MemberRequest,
+)
 from portal.models.actor import (
     COMMAND_LINE,
     DIRECTORY,
@@ -18,7 +24,7 @@ from portal.models.dataset import DatasetVersion
 from portal.models.directory import DirectoryPerson
 from portal.models.file import File
 from portal.models.form import Form
-from portal.models.grant import Grant, Kind, Resource, Right
+from portal.models.grant import AccessRequest, Grant, Kind, Resource, Right
 from portal.models.group import Group, Membership
 from portal.models.identity import Identity, Namespace
 from portal.models.job import Job, JobState, JobTally
@@ -27,12 +33,14 @@ from portal.models.principal import Principal
 from portal.models.sample import Sample, SampleOpening
 from portal.models.setting import StoredSetting
 from portal.models.study import OrderState, Study, StudyOrder
+from portal.models.token import ServiceToken
 from portal.models.tree import Node, NodeResult, NodeState, Tree
 
 __all__ = [
     "COMMAND_LINE",
     "DIRECTORY",
     "SCHEDULER",
+    "AccessRequest",
     "Account",
     "AccountType",
     "Actor",
@@ -44,6 +52,7 @@ __all__ = [
     "BrowserSession",
     "DailyUse",
     "DatasetVersion",
+    "DevicePassword",
     "DirectoryPerson",
     "File",
     "Form",
@@ -70,6 +79,7 @@ __all__ = [
     "Right",
     "Sample",
     "SampleOpening",
+    "ServiceToken",
     "StoredSetting",
     "Study",
     "StudyOrder",

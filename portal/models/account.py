@@ -78,6 +78,11 @@ class Account(Model):
     # Set while the password is a temporary one.
     password_deadline: Mapped[datetime | None] = mapped_column(Instant)
     encrypted_digests: Mapped[str | None] = mapped_column(LongText)
+    # The secret of its authenticator, and the last time step whose code was taken.
+    encrypted_factor: Mapped[str | None] = mapped_column(LongText)
+    factor_step: Mapped[int | None] = mapped_column(BigInteger)
+    # Of the recovery codes that are left, with spaces between them.
+    recovery_hashes: Mapped[str | None] = mapped_column(LongText)
     is_disabled: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[datetime] = mapped_column(Instant, default=now, index=True)
     last_sign_in_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
@@ -117,6 +122,27 @@ class Account(Model):
     @property
     def must_change_password(self) -> bool:
         return self.password_deadline is not None
+
+    @property
+    def has_second_factor(self) -> bool:
+        return self.encrypted_factor is not None
+
+    @property
+    def is_second_factor_required(self) -> bool:
+        return self.type in settings().require_second_factor and self.is_for_people
+
+    @property
+    def must_add_second_factor(self) -> bool:
+        return self.is_second_factor_required and not self.has_second_factor
+
+    @property
+    def takes_password_alone(self) -> bool:
+        return not (self.has_second_factor or self.is_second_factor_required)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether its sessions lead anywhere but to the page that it must see first."""
+        return not (self.must_change_password or self.must_add_second_factor)
 
     @property
     def is_lapsed(self) -> bool:
@@ -164,6 +190,27 @@ class BrowserSession(Model):
         ForeignKey("accounts.id", ondelete="CASCADE"), index=True
     )
     ends_at: Mapped[datetime] = mapped_column(Instant, index=True)
+    # Where it was signed in from, for its owner to recognise.
+    address: Mapped[str] = mapped_column(ExactText(64), default="", server_default="")
+    browser: Mapped[str] = mapped_column(ExactText(100), default="", server_default="")
+
+
+class DevicePassword(Model):
+    """Stands in for the password of an account with a second factor, in Basic and Digest."""
+
+    __tablename__ = "device_passwords"
+    __table_args__ = NEVER_REUSE_IDS
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    account_id: Mapped[int] = mapped_column(
+        ForeignKey("accounts.id", ondelete="CASCADE"), index=True
+    )
+    name: Mapped[str] = mapped_column(ExactText(100))
+    password_hash: Mapped[str] = mapped_column(ExactText(64))
+    # For Digest, whose stored hashes would be worth just as much. None while that is off.
+    encrypted_password: Mapped[str | None] = mapped_column(LongText)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+    last_used_at: Mapped[datetime | None] = mapped_column(Instant)
 
 
 class MemberRequest(Model):

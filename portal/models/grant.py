@@ -9,6 +9,7 @@ from sqlalchemy import (
     SQLColumnExpression,
     UniqueConstraint,
     and_,
+    false,
     or_,
     true,
 )
@@ -17,7 +18,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from portal.extensions import Model
 from portal.models.account import Account
 from portal.models.principal import Principal
-from portal.support.columns import NEVER_REUSE_IDS, BigId, ExactText, Instant
+from portal.support.columns import NEVER_REUSE_IDS, BigId, ExactText, Instant, LongText
 from portal.support.times import now
 
 
@@ -27,6 +28,8 @@ class Kind(Model):
     __tablename__ = "kinds"
 
     key: Mapped[str] = mapped_column(ExactText(40), primary_key=True)
+    # Another service's. The portal knows nothing of its resources but their keys and titles.
+    is_custom: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     rights: Mapped[list[Right]] = relationship(order_by="Right.id", viewonly=True)
 
@@ -53,6 +56,8 @@ class Resource(Model):
     created_at: Mapped[datetime] = mapped_column(Instant, default=now)
     # While it is not, its grants stay and give nothing.
     is_active: Mapped[bool] = mapped_column(default=True, server_default=true())
+    # Anyone who is signed in sees its title, and can ask for a right on it.
+    is_requestable: Mapped[bool] = mapped_column(default=False, server_default=false())
     # For the kinds that have owners. An owner decides the grants, and needs one like anyone else.
     owner_id: Mapped[int | None] = mapped_column(
         ForeignKey("accounts.id", ondelete="SET NULL"), index=True
@@ -76,7 +81,9 @@ class Grant(Model):
     resource_id: Mapped[int] = mapped_column(ForeignKey("resources.id", ondelete="CASCADE"))
     principal_id: Mapped[int] = mapped_column(ForeignKey("principals.id", ondelete="CASCADE"))
     right_id: Mapped[int] = mapped_column(ForeignKey("rights.id", ondelete="CASCADE"))
-    expires_at: Mapped[datetime | None] = mapped_column(Instant)
+    expires_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
+    # The end that people have been told of.
+    reminded_of: Mapped[datetime | None] = mapped_column(Instant)
     is_suspended: Mapped[bool]
     granted_at: Mapped[datetime] = mapped_column(Instant)
     # Both outlive the grantor's account, so there is no foreign key.
@@ -98,3 +105,23 @@ class Grant(Model):
     @property
     def is_in_force(self) -> bool:
         return not self.is_suspended and not self.has_ended
+
+
+class AccessRequest(Model):
+    """A request for a right that waits for its answer. The audit log keeps the answered ones."""
+
+    __tablename__ = "access_requests"
+    __table_args__ = (UniqueConstraint("account_id", "resource_id", "right_id"), NEVER_REUSE_IDS)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    account_id: Mapped[int] = mapped_column(ForeignKey("accounts.id", ondelete="CASCADE"))
+    resource_id: Mapped[int] = mapped_column(
+        ForeignKey("resources.id", ondelete="CASCADE"), index=True
+    )
+    right_id: Mapped[int] = mapped_column(ForeignKey("rights.id", ondelete="CASCADE"))
+    reason: Mapped[str] = mapped_column(LongText)
+    created_at: Mapped[datetime] = mapped_column(Instant, default=now)
+
+    account: Mapped[Account] = relationship(lazy="joined")
+    resource: Mapped[Resource] = relationship(lazy="joined")
+    right: Mapped[Right] = relationship(lazy="joined")

@@ -57,7 +57,12 @@ class Membership(Model):
         ForeignKey("accounts.id", ondelete="CASCADE"), primary_key=True, index=True
     )
     is_manager: Mapped[bool] = mapped_column(default=False)
-    expires_at: Mapped[datetime | None] = mapped_column(Instant)
+    expires_at: Mapped[datetime | None] = mapped_column(Instant, index=True)
+    # The end that people have been told of.
+    reminded_of: Mapped[datetime | None] = mapped_column(Instant)
+    # Who added the person or last set the end. As for a grant, these outlive that account.
+    grantor_id: Mapped[int | None]
+    grantor: Mapped[str | None] = mapped_column(ExactText(254))
     created_at: Mapped[datetime] = mapped_column(Instant, default=now)
 
     group: Mapped[Group] = relationship()

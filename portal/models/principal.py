@@ -2,11 +2,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sqlalchemy import ColumnElement, or_
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.config import settings
 from portal.extensions import Model
-from portal.models.identity import Identity
+from portal.models.identity import Identity, Namespace
 from portal.support.columns import NEVER_REUSE_IDS, ExactText
 
 if TYPE_CHECKING:
@@ -33,6 +34,11 @@ class Principal(Model):
     account: Mapped[Account | None] = relationship(viewonly=True)
     group: Mapped[Group | None] = relationship(viewonly=True)
     person: Mapped[DirectoryPerson | None] = relationship(viewonly=True)
+
+    @classmethod
+    def is_group(cls) -> ColumnElement[bool]:
+        groups = (Namespace.GROUP, Namespace.OUTSIDE_GROUP)
+        return or_(*(cls.key.startswith(f"{each}:") for each in groups))
 
     @property
     def identity(self) -> Identity:

@@ -2,6 +2,7 @@ from flask import Blueprint
 from sqlalchemy import func, select, text
 from werkzeug import Response
 
+from portal.access_requests.queries import count_waiting_for
 from portal.accounts import queries as account_queries
 from portal.applications.queries import count_waiting, with_weak_keys
 from portal.config import settings
@@ -15,7 +16,7 @@ from portal.support.paging import paginate
 from portal.web import services
 from portal.web.gates import ADMINISTRATORS, VISITORS, allow
 from portal.web.pages import page, page_number
-from portal.web.visitor import signed_in_account
+from portal.web.visitor import me, signed_in_account
 
 blueprint = Blueprint("site", __name__)
 
@@ -27,6 +28,7 @@ def home() -> Response:
     return page(
         "site/home.html",
         disk=account and disk.use_of(account),
+        access_requests=account and count_waiting_for(account),
         open_orders=account and account.is_staff and count_open_orders(),
     )
 
@@ -49,6 +51,7 @@ def admin() -> Response:
         dormant_days=account_queries.DORMANT_AFTER.days,
         requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
         applications=count_waiting(),
+        access_requests=count_waiting_for(me()),
         directory_fault=settings().ldap_url and sync.stored(sync.FAULT),
         failing_peers=db.session.scalars(select(Peer).where(Peer.fault != "")).all(),
         weak_keys=with_weak_keys(),

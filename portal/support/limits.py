@@ -66,6 +66,9 @@ class Limit:
         if hits > self.most:
             raise self._refusal(self._state(key)[1])
 
+    def forget(self, key: object) -> None:
+        db.session.execute(delete(Counter).where(Counter.key == fingerprint(self.name, key)))
+
     def _state(self, key: object) -> tuple[int, datetime]:
         current = select(Counter.hits, Counter.ends_at).where(
             Counter.key == fingerprint(self.name, key), Counter.ends_at > now()

@@ -2,8 +2,9 @@
 per call would cost several times the database's."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import (
     Column,
@@ -11,13 +12,15 @@ from sqlalchemy import (
     Dialect,
     Engine,
     Insert,
-    PoolProxiedConnection,
     Select,
     insert,
 )
+from sqlalchemy.engine.interfaces import DBAPICursor
 
 from portal.extensions import Model, db
 from portal.support.database import batches
+
+T = TypeVar("T")
 
 
 class Prepared:
@@ -51,24 +54,24 @@ class Prepared:
 
     def first(self, values: dict[str, Any], engine: Engine | None = None) -> Sequence[Any] | None:
         """The first row. Given an engine, this needs no Flask context and sees no open changes."""
+        return self._run(values, engine, lambda cursor: cursor.fetchone())
+
+    def all(self, values: dict[str, Any], engine: Engine | None = None) -> Sequence[Sequence[Any]]:
+        return self._run(values, engine, lambda cursor: cursor.fetchall())
+
+    def _run(
+        self, values: dict[str, Any], engine: Engine | None, fetch: Callable[[DBAPICursor], T]
+    ) -> T:
         if engine is None:
             db.session.flush()
-            return self._first(db.session.connection().connection, values)
-        connection = engine.raw_connection()
+        connection = engine.raw_connection() if engine else db.session.connection().connection
         try:
-            return self._first(connection, values)
+            with closing(connection.cursor()) as cursor:
+                cursor.execute(self.sql, self.arguments(self.converted(self.constants | values)))
+                return fetch(cursor)
         finally:
-            connection.close()
-
-    def _first(
-        self, connection: PoolProxiedConnection, values: dict[str, Any]
-    ) -> Sequence[Any] | None:
-        cursor = connection.cursor()
-        try:
-            cursor.execute(self.sql, self.arguments(self.converted(self.constants | values)))
-            return cursor.fetchone()
-        finally:
-            cursor.close()
+            if engine:
+                connection.close()
 
 
 def insert_rows(

@@ -54,3 +54,11 @@ def _parse(text: str, field: str) -> datetime:
         with suppress(ValueError):
             return datetime.strptime(text, layout).replace(tzinfo=UTC)
     return datetime.fromisoformat(text)
+
+
+def parse_end(text: str, field: str = "expires") -> datetime | None:
+    """Nothing means no end. One in the past is a slip, where a person types it."""
+    end = parse_instant(text, field) if text.strip() else None
+    if end and end <= now():
+        raise Invalid(f"{readable(end)} has passed. Choose a later end, or none.", field)
+    return end

@@ -2,6 +2,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO
 
+from portal.access import resource_table as resources
 from portal.access import tables as grants
 from portal.accounts import tables as users
 from portal.extensions import db
@@ -37,6 +38,7 @@ LAYOUTS = {
         "memberships": memberships,
         "forms": forms,
         "samples": samples,
+        "resources": resources,
         "grants": grants,
     }.items()
 }

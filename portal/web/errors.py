@@ -1,8 +1,9 @@
 """Turns refusals and faults into a page, or into the reply of the route's protocol."""
 
 import logging
+from collections.abc import Callable
 
-from flask import Flask, g, make_response, render_template
+from flask import Flask, current_app, g, make_response, render_template, request
 from sqlalchemy import exc
 from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
 from werkzeug import Response
@@ -43,14 +44,24 @@ def init_app(app: Flask) -> None:
     app.register_error_handler(driver.OperationalError, _database_outage)
 
 
+def word_refusals_under(app: Flask, prefix: str, word: Callable[[Refusal], Response]) -> None:
+    """For addresses and methods that have no route, and so no gate."""
+    app.extensions.setdefault("refusals by path", {})[prefix] = word
+
+
+def _wording_by_path() -> Callable[[Refusal], Response] | None:
+    known = current_app.extensions.get("refusals by path", {})
+    return next((word for path, word in known.items() if request.path.startswith(path)), None)
+
+
 def _refuse(refusal: Refusal) -> Response:
     # The page around a fault must not need the database.
     g.is_faulty = refusal.status >= 500
     if not g.is_faulty:
         db.session.rollback()
     gate = current_gate()
-    if gate and gate.refuse:
-        response = gate.refuse(refusal)
+    if word := gate.refuse if gate else _wording_by_path():
+        response = word(refusal)
     else:
         title = _TITLES.get(refusal.status, "That did not work")
         page = render_template("error.html", title=title, message=refusal.message)

@@ -1,5 +1,6 @@
 """Forms describe fields. The rules are in the operations, whose refusals show beside the field."""
 
+from datetime import datetime
 from types import TracebackType
 from typing import IO, Any
 
@@ -11,6 +12,7 @@ from wtforms.widgets import PasswordInput, TextArea
 
 from portal.extensions import db
 from portal.support.errors import Invalid, Refusal
+from portal.support.times import parse_end
 
 STALE_FORM = "This page was open for too long, so nothing was changed."
 
@@ -29,6 +31,20 @@ class Line(StringField):
     @property
     def text(self) -> str:
         return self.data or ""
+
+
+class End(Line):
+    def __init__(self, label: str = "Ends", **options: Any) -> None:
+        hint = "Such as 2030-12-31, which is 00:00 UTC, or 2030-12-31 17:00. Empty for no end."
+        super().__init__(label, hint, **options)
+
+    def process_data(self, value: datetime | None) -> None:
+        text = value.replace(tzinfo=None).isoformat(" ") if value else ""
+        self.data = text.removesuffix(" 00:00:00")
+
+    @property
+    def instant(self) -> datetime | None:
+        return parse_end(self.text, self.name)
 
 
 class Paragraphs(Line):

@@ -42,11 +42,18 @@ def _page_gate(
     admits: Callable[[Account], bool] | None,
     *,
     with_temporary_password: bool = False,
+    without_second_factor: bool = False,
 ) -> Gate:
     def check() -> Response | None:
         account = signed_in_account()
         if account and account.must_change_password and not with_temporary_password:
             return redirect(url_for("account.password"))
+        if (
+            account
+            and account.must_add_second_factor
+            and not (with_temporary_password or without_second_factor)
+        ):
+            return redirect(url_for("security.add"))
         if admits and account is None:
             return redirect(url_for("sign_in.login", next=_way_back()))
         if admits and account and not admits(account):
@@ -74,6 +81,9 @@ VISITORS = _page_gate("visitors", None)
 SIGNED_IN = _page_gate("people who are signed in", lambda _: True)
 CHOOSING_A_PASSWORD = _page_gate(
     "people with a temporary password too", lambda _: True, with_temporary_password=True
+)
+ADDING_A_FACTOR = _page_gate(
+    "people who still lack a second factor too", lambda _: True, without_second_factor=True
 )
 MEMBERS = _page_gate("members of the facility", lambda account: not account.is_public)
 CURATORS = _page_gate("curators and administrators", lambda account: account.is_staff)

@@ -65,6 +65,10 @@ def json_body() -> dict[str, Any]:
         body += chunk
         if len(body) > MAX_JSON_BYTES:
             raise too_large
+    return json_object(body)
+
+
+def json_object(body: bytes | bytearray) -> dict[str, Any]:
     try:
         document = json.loads(body)
     except RecursionError:

@@ -106,7 +106,9 @@ def test_visitor_is_referred_and_analyses_what_the_first_published(portal, first
     assert "in your files" in extract_page(portal.browser("wren")).press("Extract").text
     assert relay.table_bytes == size > 0
 
-    before = {path: path.read_bytes() for path in portal.instance.glob("files/**/*") if path.is_file()}
+    before = {
+        path: path.read_bytes() for path in portal.instance.glob("files/**/*") if path.is_file()
+    }
     publish(first, tmp_path, table=TABLE.replace("8.5", "9.5"))
     portal.command("peer", "sync")
     assert "version 2" in extract_page(visitor).text

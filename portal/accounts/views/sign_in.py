@@ -7,10 +7,11 @@ from flask import Blueprint, redirect, request, session, url_for
 from werkzeug import Response
 
 from portal.accounts import authentication, passwords, sessions
-from portal.accounts.forms import AddressForm, PasswordForm, SignInForm
+from portal.accounts.forms import AddressForm, CodeForm, PasswordForm, SignInForm
 from portal.accounts.guesses import Caller
 from portal.accounts.views.shared import caller, with_browser_mark
 from portal.extensions import db
+from portal.models import Account
 from portal.web import visitor
 from portal.web.gates import CHOOSING_A_PASSWORD, VISITORS, allow
 from portal.web.pages import done, page
@@ -24,16 +25,34 @@ def login() -> Response:
     form = SignInForm()
     if form.submitted():
         with form.refusals():
-            account, token = authentication.sign_in(
-                form.username.text, form.password.text, caller()
-            )
-            if visitor.signed_in_account():
-                sessions.end_session(visitor.session_token())
-            db.session.commit()
-            visitor.remember(account, token)
-            target = url_for("account.password") if account.must_change_password else _next_page()
-            return with_browser_mark(redirect(target), account)
+            try:
+                return _enter(
+                    *authentication.sign_in(form.username.text, form.password.text, caller())
+                )
+            except authentication.CodeNeeded as half_way:
+                session["ticket"] = half_way.ticket
+                return redirect(url_for(".code", next=request.values.get("next")))
     return page("accounts/login.html", form=form)
+
+
+@blueprint.route("/login/code", methods=["GET", "POST"])
+@allow(VISITORS)
+def code() -> Response:
+    form = CodeForm()
+    if form.submitted():
+        with form.refusals():
+            return _enter(*authentication.finish_sign_in(session.get("ticket", ""), form.code.text))
+    intro = "If you have lost your authenticator and your recovery codes, ask an administrator."
+    return page("form.html", form=form, title="Enter your code", intro=intro, button="Continue")
+
+
+def _enter(account: Account, token: str) -> Response:
+    if visitor.signed_in_account():
+        sessions.end_session(visitor.session_token())
+    db.session.commit()
+    visitor.remember(account, token)
+    target = url_for("account.password") if account.must_change_password else _next_page()
+    return with_browser_mark(redirect(target), account)
 
 
 def _next_page() -> str:
