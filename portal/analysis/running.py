@@ -17,7 +17,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import aliased
 
 from portal.analysis import steps
-from portal.expression.contents import Contents, examine
+from portal.expression.contents import Contents, by_first_bytes
 from portal.expression.steps import PROVENANCE
 from portal.expression.writer import write_conditions
 from portal.extensions import db
@@ -173,16 +173,20 @@ def _drafts(node: Node, folder: JobFolder, inputs: dict[str, File]) -> list[Draf
     record, drafts = json.loads((folder.work / PROVENANCE).read_text()), []
     origin = _origin(node, record, inputs)
     for path in sorted(each for each in folder.work.iterdir() if each.name != PROVENANCE):
-        with path.open("rb") as file:
-            contents = examine(file, cpu_seconds=0)
-        contents.rows, conditions = record["rows"].get(path.name), node.tree.conditions
-        if path.suffix == ".nwk":
-            contents = Contents("text")
+        contents, conditions = _contents(path, record), node.tree.conditions
         if not steps.is_analysable(node.step, path.name):
             contents.samples, conditions = [], {}
         stem = re.sub(r"[/\\]", "-", node.tree.name)
         drafts.append(Draft(f"{stem} - {path.name}", path, contents, conditions, origin))
     return drafts
+
+
+def _contents(path: Path, record: dict[str, Any]) -> Contents:
+    """The step has described its tables. To read one here would keep everyone from their turn."""
+    if path.name in record["tables"]:
+        return Contents(**record["tables"][path.name])
+    with path.open("rb") as file:
+        return by_first_bytes(file.read(1024)) or Contents("text")
 
 
 def _origin(node: Node, record: dict[str, Any], inputs: dict[str, File]) -> dict[str, str]:

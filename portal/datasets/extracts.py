@@ -7,7 +7,6 @@ from pathlib import Path
 
 from portal.datasets import queries
 from portal.expression.conditions import Conditions, names_of
-from portal.expression.contents import examine
 from portal.expression.selection import listed
 from portal.extensions import db
 from portal.files import operations as files
@@ -91,10 +90,8 @@ def extract(
     files.require_room_for_files(actor, 1)
     with uploads.reserving(Holder.of(actor), files.new_folder()) as upload:
         sink = partial(upload.store, "extract")
-        rows, not_found = reading.write_part(actor, source.path, samples, ids, sink)
-        with (path := upload.folder / "extract").open("rb") as written:
-            contents = examine(written, cpu_seconds=0)
-        contents.rows = rows
+        contents, not_found = reading.write_extract(actor, source.path, samples, ids, sink)
+        path = upload.folder / "extract"
         take_lock("identity")
         _require_free_name(actor, name)
         draft = Draft(name, path, contents, conditions_of(source, samples), source.origin)

@@ -1,12 +1,13 @@
 """What a file holds, as far as its page needs to know. It is found out once, as files are made."""
 
 import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import IO
 
-from portal.expression.reader import SEPARATORS, open_table
+from portal.expression.reader import SEPARATORS, Row, open_table
 from portal.support.errors import Refusal
 from portal.support.tables.sources import open_source, trimmed
 from portal.support.text import UNSTORABLE
@@ -14,6 +15,7 @@ from portal.support.text import UNSTORABLE
 PREVIEW_ROWS, PREVIEW_COLUMNS, PREVIEW_CHARACTERS = 12, 10, 40
 # No log2 of a measurement is above this, and few tables of measurements stay below it.
 LARGEST_LOGARITHM = 50
+_ROWS_THAT_SHOW_THE_SCALE = 1000
 # Never SVG, which can hold scripts.
 _IMAGES = {b"\x89PNG\r\n\x1a\n": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}
 
@@ -56,24 +58,30 @@ def examine(stream: IO[bytes], cpu_seconds: float) -> Contents:
     contents, stop_at = Contents("table"), time.process_time() + cpu_seconds
     try:
         table = open_table(stream)
-        contents.samples, contents.notes = table.samples, table.notes
-        contents.preview = [_corner(["", *table.samples])]
-        count = 0
-        for count, (row_id, values) in enumerate(table.rows, start=1):
-            if count <= PREVIEW_ROWS:
-                numbers = ("" if value != value else f"{value:.6g}" for value in values)
-                contents.preview.append(_corner([row_id, *islice(numbers, PREVIEW_COLUMNS)]))
-            if count <= 1000 and not contents.is_linear:
-                contents.is_linear = any(value > LARGEST_LOGARITHM for value in values)
-            elif count > 1000 and time.process_time() > stop_at:
-                return contents
-        contents.rows = count
+        contents.notes = table.notes
+        for count, _ in enumerate(describing(contents, table.samples, table.rows), start=1):
+            if count > _ROWS_THAT_SHOW_THE_SCALE and time.process_time() > stop_at:
+                break
     except Refusal as refusal:
         contents.fault = refusal.message
         contents.preview = _as_any_table(stream)
         if not contents.preview:
             contents.form = "other" if start.startswith(b"PK\x03\x04") else "text"
     return contents
+
+
+def describing(contents: Contents, samples: Sequence[str], rows: Iterable[Row]) -> Iterator[Row]:
+    """Hands the rows on, and fills in the contents as they pass."""
+    contents.samples, contents.preview = list(samples), [_corner(["", *samples])]
+    count = 0
+    for count, (row_id, values) in enumerate(rows, start=1):
+        if count <= PREVIEW_ROWS:
+            numbers = ("" if value != value else f"{value:.6g}" for value in values)
+            contents.preview.append(_corner([row_id, *islice(numbers, PREVIEW_COLUMNS)]))
+        if count <= _ROWS_THAT_SHOW_THE_SCALE and not contents.is_linear:
+            contents.is_linear = any(value > LARGEST_LOGARITHM for value in values)
+        yield row_id, values
+    contents.rows = count
 
 
 def _as_any_table(stream: IO[bytes]) -> list[list[str]]:

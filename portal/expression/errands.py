@@ -24,9 +24,9 @@ def _answer(order: dict[str, Any], file: IO[bytes]) -> object:
     if order["errand"] == "conditions":
         return read_conditions(file)
     ids = IdList(order["ids"])
-    rows = write_part(file, sys.stdout.buffer, order["samples"], ids)
+    contents = write_part(file, sys.stdout.buffer, order["samples"], ids)
     sys.stdout.buffer.flush()
-    return {"rows": rows, "not_found": ids.not_found()}
+    return {"contents": asdict(contents), "not_found": ids.not_found()}
 
 
 def main() -> None:

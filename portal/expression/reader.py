@@ -1,6 +1,6 @@
 """Reads an expression table row by row: ids in the first column, and a column for each sample."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -44,7 +44,7 @@ def open_table(stream: IO[bytes]) -> Table:
             has_semicolons = not source.is_workbook and SEPARATORS[number] == ";"
             mark = _decimal_mark(reading, layout, has_semicolons)
             rows = _rows(reading, layout, mark, may_be_short=source.is_workbook)
-            return Table(layout.samples, source.notes, _noting_totals(rows, source.notes))
+            return Table(layout.samples, source.notes, noting_totals(rows, source.notes))
     raise fault or Invalid(
         "No rows of numbers were found. An expression table has ids in its first column, and a "
         "column of numbers for each sample."
@@ -115,7 +115,7 @@ def _rows(
             raise Invalid(f"{_place(layout, number, cells, fault.place)}: {fault.cause}") from None
 
 
-def _noting_totals(rows: Iterator[Row], notes: list[str]) -> Iterator[Row]:
+def noting_totals(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
     row = None
     for row in rows:
         yield row

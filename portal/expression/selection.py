@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
+from portal.expression.contents import Contents
 from portal.expression.reader import Row, open_table
 from portal.expression.writer import write_table
 from portal.support.errors import Invalid
@@ -43,17 +44,18 @@ def listed(ids: Sequence[str]) -> str:
     return ", ".join(shown(each, 40) for each in ids[:5]) + more
 
 
-def write_part(source: IO[bytes], output: IO[bytes], samples: Sequence[str], ids: IdList) -> int:
-    """Returns the number of rows."""
+def write_part(
+    source: IO[bytes], output: IO[bytes], samples: Sequence[str], ids: IdList
+) -> Contents:
     table = open_table(source)
     places = {name: place for place, name in enumerate(table.samples)}
     if unknown := [name for name in samples if name not in places]:
         raise Invalid(f"The table has no sample {listed(unknown)}.")
     rows = (row for row in table.rows if ids.takes(row[0])) if ids else table.rows
-    count = write_table(output, samples, _columns(rows, [places[name] for name in samples]))
-    if not count:
+    contents = write_table(output, samples, _columns(rows, [places[name] for name in samples]))
+    if not contents.rows:
         raise Invalid(f"The table has none of these ids: {listed(ids.not_found())}.", "ids")
-    return count
+    return contents
 
 
 def _columns(rows: Iterable[Row], places: list[int]) -> Iterator[Row]:

@@ -3,24 +3,25 @@
 from collections.abc import Iterable, Sequence
 from typing import IO
 
+from portal.expression.contents import Contents, describing
 from portal.expression.numbers import written
+from portal.expression.reader import Row, noting_totals
 from portal.support.tables.writer import guarded
 
 
 def write_table(
     file: IO[bytes],
     columns: Sequence[str],
-    rows: Iterable[tuple[str, Iterable[float]]],
+    rows: Iterable[Row],
     digits: int | None = None,
     missing: str = "NA",
-) -> int:
-    """Returns the number of rows."""
+) -> Contents:
+    """Says what it wrote, so that no process without limits has to read it back."""
     file.write(("\t".join(map(_cell, ["id", *columns])) + "\n").encode())
-    count = 0
-    for row_id, values in rows:
+    contents = Contents("table")
+    for row_id, values in describing(contents, columns, noting_totals(rows, contents.notes)):
         file.write(f"{_cell(row_id)}\t{written(values, digits, missing)}\n".encode())
-        count += 1
-    return count
+    return contents
 
 
 def write_conditions(file: IO[bytes], conditions: dict[str, str]) -> None:

@@ -65,9 +65,17 @@ def write_part(
     actor: Actor, path: Path, samples: Sequence[str], ids: str, sink: Sink
 ) -> tuple[int, list[str]]:
     """Returns the number of rows, and the ids that were not found."""
+    contents, not_found = write_extract(actor, path, samples, ids, sink)
+    return contents.rows or 0, not_found
+
+
+def write_extract(
+    actor: Actor, path: Path, samples: Sequence[str], ids: str, sink: Sink
+) -> tuple[Contents, list[str]]:
+    """`write_part`, for a part that is kept as a file."""
     order = {"errand": "part", "path": str(path), "samples": samples, "ids": ids}
     answer = _run(actor, order, sink)
-    return answer["rows"], answer["not_found"]
+    return Contents(**answer["contents"]), answer["not_found"]
 
 
 def _run(actor: Actor, order: dict[str, Any], sink: Sink = list) -> Any:

@@ -1,7 +1,10 @@
 import hashlib
+import io
+from dataclasses import asdict
 
 import pytest
 
+from portal.expression.contents import examine
 from portal.quotas.disk import remove_ended
 from tests.harness.jobs import administrator, run_jobs
 from tests.harness.servers import all_at_once
@@ -263,3 +266,17 @@ def test_steps_are_tools_of_the_job_api(portal):
     assert set(files) == {"STDOUT", "STDERR", "differential.tsv", "volcano.png", "provenance.json"}
     assert b"\nup\t8.25\t1.375\t-6.875\t" in files["differential.tsv"]
     assert client.failure(bad).startswith('Row 3 ("down"), column 3 ("ctrl_2")')
+
+
+def test_results_and_extracts_are_described_by_the_child_that_wrote_them(portal, monkeypatch):
+    table = table_of(portal.browser("wren"), TABLE + "Total\t99\t98\t97\t96\n")
+    tree = empty_tree(table)
+    add_step(portal, tree, top=9)
+    with monkeypatch.context() as patch:
+        patch.delattr("portal.expression.reader.open_source")
+        assert states(run_tree(portal, tree)) == ["finished"]
+        assert table.browser.post(f"{table.path}/extract", name="e", condition="heat").status == 200
+    _, result, extract = portal.rows()["files"]
+    for file in (result, extract):
+        data = tree.browser.get(f"/files/{file['id']}/download").response.data
+        assert file["contents"] == asdict(examine(io.BytesIO(data), cpu_seconds=60))

@@ -5,6 +5,7 @@ import json
 import platform
 from array import array
 from collections.abc import Sequence
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO, NamedTuple, Self
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portal.expression.conditions import Conditions, matched, read_conditions
+from portal.expression.contents import Contents
 from portal.expression.reader import open_table
 from portal.expression.selection import listed
 from portal.expression.steps import PROVENANCE
@@ -43,7 +45,7 @@ class Matrix(NamedTuple):
 class Work:
     def __init__(self, step: str, arguments: Sequence[str]) -> None:
         self._step = step
-        self._rows: dict[str, int] = {}
+        self._tables: dict[str, Contents] = {}
         # The tool's declaration has checked them. A switch is a name with no value.
         self.options: dict[str, str] = {}
         for word, following in zip(arguments, [*arguments[1:], "--"], strict=True):
@@ -103,7 +105,7 @@ class Work:
     ) -> None:
         rows = zip(matrix.ids, (row.tolist() for row in matrix.values), strict=True)
         with Path(name).open("wb") as file:
-            self._rows[name] = write_table(file, matrix.columns, rows, digits, missing)
+            self._tables[name] = write_table(file, matrix.columns, rows, digits, missing)
 
     def write_provenance(self) -> None:
         hashes = {}
@@ -120,6 +122,6 @@ class Work:
                 "python": platform.python_version(),
                 **{n: version(n) for n in _LIBRARIES},
             },
-            "rows": self._rows,
+            "tables": {name: asdict(each) for name, each in self._tables.items()},
         }
         Path(PROVENANCE).write_text(json.dumps(record, indent=2) + "\n")
