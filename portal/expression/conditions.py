@@ -1,6 +1,7 @@
 """Conditions: which samples belong together."""
 
 import re
+import string
 from collections.abc import Mapping, Sequence
 from typing import IO
 
@@ -10,7 +11,11 @@ from portal.support.tables.reader import read_table
 from portal.support.text import clean_exact, clean_line, shown
 
 MAX_CONDITION_LENGTH = 60
-_REPLICATE = re.compile(r"([\W_]*(rep(licate)?|sample)?[\W_]*[0-9]+|[\W_]+[a-z])$", re.IGNORECASE)
+# None of these repeats, so a name full of punctuation costs no more than another.
+_EXTENSION = re.compile(r"\.(cel|bam|txt)(\.gz)?$", re.IGNORECASE)
+_REPLICATE_WORD = re.compile(r"(rep|replicate|sample)$", re.IGNORECASE)
+# A plus never separates words, and a minus only between two: `ER+` and `ER-` are conditions.
+_BETWEEN_WORDS = re.compile(r"[^\w+-]|_|(?<=[^\W_])-(?=[^\W_])")
 
 # By sample. A sample with no condition is left out.
 Conditions = dict[str, str]
@@ -60,14 +65,29 @@ def names_of(conditions: Mapping[str, str]) -> list[str]:
 
 def guess_conditions(samples: Sequence[str]) -> Conditions:
     """From names such as `ALL_01`, `ctrl-rep2` or `age1_A`. Empty if they show no groups."""
+    names = [_EXTENSION.sub("", sample) for sample in samples]
+    words = [[*filter(None, _BETWEEN_WORDS.split(name))] or [""] for name in names]
     for stems in (
-        [
-            _REPLICATE.sub("", re.sub(r"\.(cel|bam|txt)(\.gz)?$", "", n, flags=re.I))
-            for n in samples
-        ],
-        [re.split(r"[\W_]+", name)[0] for name in samples],
-        [re.split(r"[\W_]+", name)[-1] for name in samples],
+        [_without_replicate(name).strip() for name in names],
+        [each[0] for each in words],
+        [each[-1] if _without_replicate(each[-1]) else "" for each in words],
     ):
         if all(stems) and 1 < len(set(stems)) < len(stems):
             return {n: stem[:MAX_CONDITION_LENGTH] for n, stem in zip(samples, stems, strict=True)}
     return {}
+
+
+def _without_replicate(name: str) -> str:
+    stem = name.rstrip(string.digits)
+    if stem == name:
+        is_lettered = re.fullmatch(r"[\W_][A-Za-z]", name[-2:])
+        return _without_separator(name[:-1]) if is_lettered else name
+    stem, words = _REPLICATE_WORD.subn("", _without_separator(stem))
+    return _without_separator(stem) if words else stem
+
+
+def _without_separator(text: str) -> str:
+    """Only one, as what stands before it may be the sign in `ER-_1`."""
+    if text.endswith(" - "):
+        return text.removesuffix(" - ")
+    return text if text[-1:].isalnum() or text.endswith("+") else text[:-1]

@@ -170,10 +170,22 @@ def test_reader_refuses_or_reads_whatever_it_is_fed():
         ("wt.rep1.CEL wt.rep2.CEL ko.rep1.CEL", "wt wt ko"),
         ("p1-tumour p2-tumour p3-normal", "tumour tumour normal"),
         ("GSM1 GSM2 GSM3", ""),
+        ("ER+_1 ER+_2 ER-_1 ER-_2", "ER+ ER+ ER- ER-"),
+        ("CD4+_rep1 CD4+_rep2 CD4-_rep1 CD8+_rep1", "CD4+ CD4+ CD4- CD8+"),
+        ("CD4+_ann CD4+_bo CD4-_cy CD8+_di", "CD4+ CD4+ CD4- CD8+"),
+        ("-dox_A -dox_B +dox_A", "-dox -dox +dox"),
+        ("ann_1 bo_2 cy_1 di_2", ""),
+        ("ann_rep1.bam bo_rep2.bam cy_rep1.bam", ""),
     ],
 )
 def test_conditions_are_guessed_from_the_names(samples, conditions):
     assert list(guess_conditions(samples.split()).values()) == conditions.split()
+
+
+def test_guess_does_not_backtrack_through_punctuation():
+    # With backtracking, names of this length would take days.
+    run = "_" * 50_000
+    assert list(guess_conditions([f"a{run}1x", f"a{run}2x", f"b{run}1x"]).values()) == list("aab")
 
 
 def test_conditions_may_name_more_or_fewer_samples_but_not_other_ones():
