@@ -56,7 +56,8 @@ def of_study(actor: Account, study: Study) -> Source:
     if study.table is None:
         raise NotFound("The study has no table yet. It comes with a completed order.")
     table = of_file(actor, study.table)
-    return Source(study.name, table.path, table.conditions, {"Study": study.name, **table.origin})
+    conditions = {name: study.conditions.get(name, its) for name, its in table.conditions.items()}
+    return Source(study.name, table.path, conditions, {"Study": study.name, **table.origin})
 
 
 def chosen_samples(

@@ -9,7 +9,7 @@ from portal.expression.conditions import Conditions, clean_condition
 from portal.expression.layout import MAX_NAME_LENGTH, MAX_SAMPLES
 from portal.extensions import db
 from portal.models import Account, Actor, Study, require_member
-from portal.studies import queries
+from portal.studies import queries, tables
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, Refusal
 from portal.support.text import clean_exact, clean_line, clean_paragraphs, fold, shown
@@ -67,8 +67,11 @@ def create_study(actor: Account, details: Details) -> Study:
 @exclusive
 def edit_study(actor: Account, study: Study, details: Details) -> None:
     require_editor(actor, study)
-    before = _facts(study)
+    before, pis, conditions = _facts(study), {study.pi, study.chosen_pi}, study.conditions
     _fill(study, details)
+    if pis != {study.pi}:
+        tables.pass_to_new_pi(actor, study, filter(None, pis - {study.pi}))
+    tables.carry_conditions_over(actor, study, conditions)
     audit.record_edit(actor, Event.STUDY_EDITED, describe(study), before, _facts(study))
 
 

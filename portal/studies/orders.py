@@ -5,17 +5,14 @@ from dataclasses import replace
 from sqlalchemy import select
 
 from portal import audit
-from portal.access import operations as access
-from portal.access.queries import kind_named, right_named
 from portal.audit import Event
 from portal.expression.selection import listed
 from portal.extensions import db
 from portal.files import operations as files
 from portal.files.operations import Draft
-from portal.files.queries import KIND, READ
 from portal.models import Account, OrderState, Study, StudyOrder, require_curator
 from portal.quotas.uploads import Upload
-from portal.studies import queries
+from portal.studies import queries, tables
 from portal.studies.operations import describe, require_editor
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
@@ -85,8 +82,8 @@ def complete(actor: Account, order: StudyOrder, upload: Upload, draft: Draft) ->
         origin={"Study": study.name, "Order": order.number or ""},
     )
     [table] = files.keep_files(actor, study.owner, upload, [draft])
-    access.put_grant(actor, table.resource, right_named(kind_named(KIND), READ), study.pi.identity)
     study.table = table
+    tables.open_to_pi(actor, study)
     _move(actor, order, OrderState.COMPLETED)
 
 

@@ -74,6 +74,34 @@ def test_study_is_extracted_by_those_who_can_read_its_table(portal, study, order
     assert study.browser.post(f"{study.path}/extract", **fields).status == 403
 
 
+def test_access_to_the_tables_moves_with_the_pi(portal, study, order):
+    attach(order.press("Approve"))
+    study.browser.post(f"{study.path}/order")
+    attach(order.browser.get("/curate/orders").follow(NAME).press("Approve"))
+    downloads = [f"/files/{file['id']}/download" for file in portal.rows()["files"]]
+    mei, omar, ada = study.browser, portal.browser("omar"), portal.browser("ada")
+
+    def statuses(browser):
+        return [browser.get(path).status for path in downloads]
+
+    assert statuses(omar) == [200, 200]
+    study.follow("Edit").press("Save", pi="ada")
+    assert (statuses(omar), statuses(ada)) == ([404, 404], [404, 200])
+    assert ada.get(f"{study.path}/extract").status == 200
+    for pi in ("mei", "omar"):
+        study.follow("Edit").press("Save", pi=pi)
+    assert (statuses(mei), statuses(ada), statuses(omar)) == ([200, 200], [404, 404], [404, 200])
+
+
+@pytest.mark.parametrize(("editor", "on_the_file"), [("mei", "cold"), ("omar", "heat")])
+def test_renamed_condition_is_extracted_by_its_new_name(portal, study, order, editor, on_the_file):
+    attach(order.press("Approve"))
+    browser = portal.browser(editor)
+    browser.get(f"{study.path}/edit").press("Save", samples=CONDITIONS.replace(",heat", ",cold"))
+    assert "cold (2)" in browser.post(f"{study.path}/extract", name="e", condition="cold").text
+    assert f"{on_the_file} (2)" in browser.get(study.path).follow("result.tsv").text
+
+
 def test_refused_order_sends_the_reason_and_numbers_are_used_once(portal, study, order):
     number = order.value("number")
     assert study.browser.post(f"{study.path}/delete").status == 409
