@@ -126,7 +126,7 @@ def edit_node(actor: Account, node: Node, given: Mapping[str, str]) -> bool:
     tree = node.tree
     _require_owner(actor, tree)
     usable_table(actor, tree.table)
-    parameters = steps.clean_parameters(tree, node.parent, node.step, given)
+    parameters = steps.clean_parameters(tree, node.parent, node.step, given, tree.below(node))
     if parameters == node.parameters:
         return False
     node.parameters = parameters

@@ -1,6 +1,6 @@
 """What a tree knows of the four steps: their parameters, and what each hands to those below."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from portal.expression.conditions import names_of
 from portal.files.operations import contents_of
@@ -22,7 +22,7 @@ def step_named(name: str) -> Tool:
 
 
 def clean_parameters(
-    tree: Tree, parent: Node | None, step: str, given: Mapping[str, str]
+    tree: Tree, parent: Node | None, step: str, given: Mapping[str, str], below: Iterable[Node] = ()
 ) -> dict[str, str]:
     """Refuses with every bad one at once. FILTER's list of ids is kept among them."""
     values, faults = {}, {}
@@ -37,6 +37,7 @@ def clean_parameters(
         faults = _faults_of_filter(parent, values, given.get("ids", "")) | faults
     if step == "DIFFERENTIAL":
         faults |= _faults_of_comparison(tree, values)
+    faults |= _faults_of_scale(parent, values, below)
     if faults:
         raise InvalidFields(faults)
     return values
@@ -64,14 +65,35 @@ def _faults_of_comparison(tree: Tree, values: Mapping[str, str]) -> dict[str, st
     )
 
 
+def _faults_of_scale(
+    parent: Node | None, values: Mapping[str, str], below: Iterable[Node]
+) -> dict[str, str]:
+    """A second log2 gives numbers that look right and are not."""
+    if _takes_log2(values) and _gives_logarithms(parent):
+        name, advice = ("log2", "Untick this") if "log2" in values else ("scale", "Choose log")
+        return {name: f"A step above takes log2 already. {advice}."}
+    if "log2" in values and (second := next((n for n in below if _takes_log2(n.parameters)), None)):
+        advice = "Untick its log2" if "log2" in second.parameters else "Set its scale to log"
+        title = shown(step_named(second.step).title)
+        return {"log2": f"The step {title} below takes log2 already. {advice} first."}
+    return {}
+
+
+def _takes_log2(parameters: Mapping[str, str]) -> bool:
+    return "log2" in parameters or parameters.get("scale") == "linear"
+
+
+def _gives_logarithms(node: Node | None) -> bool:
+    """DIFFERENTIAL does not count, as it hands its input on unchanged."""
+    return node is not None and any("log2" in each.parameters for each in node.lineage())
+
+
 def has_statistics(parent: Node | None) -> bool:
     return parent is not None and any(each.step == "DIFFERENTIAL" for each in parent.lineage())
 
 
 def suggested_parameters(table: File, parent: Node | None, step: str) -> dict[str, str]:
-    is_linear = contents_of(table).is_linear and not any(
-        "log2" in each.parameters for each in (parent.lineage() if parent else ())
-    )
+    is_linear = contents_of(table).is_linear and not _gives_logarithms(parent)
     pair = dict(zip(("condition_a", "condition_b"), names_of(table.conditions), strict=False))
     defaults = {name: each.default for name, each in step_named(step).parameters.items()}
     return defaults | {

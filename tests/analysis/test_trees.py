@@ -280,3 +280,21 @@ def test_results_and_extracts_are_described_by_the_child_that_wrote_them(portal,
     for file in (result, extract):
         data = tree.browser.get(f"/files/{file['id']}/download").response.data
         assert file["contents"] == asdict(examine(io.BytesIO(data), cpu_seconds=60))
+
+
+def test_log2_cannot_be_taken_twice_whichever_step_is_changed(portal, tree):
+    pair = {"condition_a": "ctrl", "condition_b": "heat"}
+    first = add_step(portal, tree, "NORMALIZE", method="none")
+    between = add_step(portal, tree, below=first, top=3)
+    last = add_step(portal, tree, "DIFFERENTIAL", below=between, scale="linear", **pair)
+
+    def post(path, **fields):
+        return tree.browser.post(f"{tree.path}/steps/{path}", **fields)
+
+    with portal.unchanged():
+        assert "Set its scale to log first" in post(f"{first}/edit", log2="true").error("log2")
+    assert post(f"{last}/edit", scale="log", **pair).status == 200
+    assert post(f"{first}/edit", log2="true").status == 200
+    with portal.unchanged():
+        assert "Choose log" in post(f"{last}/edit", scale="linear", **pair).error("scale")
+        assert "Untick" in post(f"new/NORMALIZE?below={last}", log2="true").error("log2")

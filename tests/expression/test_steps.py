@@ -168,6 +168,12 @@ def test_median_normalisation_multiplies_linear_values_and_shifts_logs(run, no_p
     assert result["g"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("largest", "is_warned"), [("8.5", True), ("850", False)])
+def test_log2_of_small_values_comes_with_a_warning(run, no_plots, capsys, largest, is_warned):
+    run("DIFFERENTIAL", infile=TABLE.replace("8.5", largest), conditions=CONDITIONS, scale="linear")
+    assert ("may be on a log scale" in capsys.readouterr().out) == is_warned
+
+
 def test_principal_components_are_those_of_a_singular_value_decomposition():
     values = np.random.default_rng(0).normal(size=(40, 6))
     scores, shares = principal_components(values)

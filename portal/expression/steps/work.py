@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portal.expression.conditions import Conditions, matched, read_conditions
-from portal.expression.contents import Contents
+from portal.expression.contents import LARGEST_LOGARITHM, Contents
 from portal.expression.reader import open_table
 from portal.expression.selection import listed
 from portal.expression.steps import PROVENANCE
@@ -93,6 +93,11 @@ class Work:
             raise Invalid(
                 f"The table has {counted(negative, 'negative value')}, so it seems to be on a log "
                 "scale already. Do not take log2 again."
+            )
+        if not (values > LARGEST_LOGARITHM).any():
+            self.note(
+                f"No value is above {LARGEST_LOGARITHM}, so the table may be on a log scale "
+                "already. If it is, do not take log2 again."
             )
         if lost := int((values <= 0).sum()):
             self.note(
