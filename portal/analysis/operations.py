@@ -164,7 +164,7 @@ def run_tree(actor: Account, tree: Tree) -> int:
     for node in tree.below(None):
         needs_it = any(each.state is not NodeState.FINISHED for each in tree.below(node))
         if node.state is NodeState.FINISHED and needs_it and steps.lacks_its_output(node):
-            _reset(actor, [node])
+            _reset_with_readers(actor, node)
     due = [node for node in tree.nodes if node.state in (NodeState.NEW, NodeState.FAILED)]
     files.require_room_for_files(actor, len(due))
     for node in due:
@@ -178,7 +178,7 @@ def run_again(actor: Account, node: Node) -> None:
     """For results that have been deleted. They come out the same, so the steps below it stand."""
     _require_owner(actor, node.tree)
     if not node.is_under_way:
-        _reset(actor, [node])
+        _reset_with_readers(actor, node)
     run_tree(actor, node.tree)
 
 
@@ -186,6 +186,11 @@ def run_again(actor: Account, node: Node) -> None:
 def stop_tree(actor: Account, tree: Tree) -> None:
     _require_owner(actor, tree)
     _reset(actor, [node for node in tree.nodes if node.is_under_way])
+
+
+def _reset_with_readers(actor: Account, node: Node) -> None:
+    """The jobs of the steps below it have links to the results that go."""
+    _reset(actor, [node, *(each for each in node.tree.below(node) if each.is_under_way)])
 
 
 def _reset(actor: Account, nodes: Iterable[Node]) -> None:

@@ -61,6 +61,11 @@ def _ready() -> Select[int]:
     return query.where(Node.state == NodeState.WAITING, is_fed).order_by(Node.id)
 
 
+def _is_fed(node: Node) -> bool:
+    """Its parent may have finished while a step further up runs again."""
+    return not any(each.is_under_way for each in node.lineage() if each is not node)
+
+
 def _attempt(work: Callable[[int], None], node_id: int, state: NodeState) -> None:
     """One step's trouble must not hold up anyone else's."""
     try:
@@ -108,7 +113,7 @@ def _readable_inputs(node: Node) -> dict[str, File]:
 
 def _submit(node_id: int) -> None:
     node = db.session.get(Node, node_id)
-    if node is None:
+    if node is None or not _is_fed(node):
         return
     tree, parameters = node.tree, dict(node.parameters)
     conditions, owner = tree.conditions, tree.owner
@@ -122,7 +127,7 @@ def _submit(node_id: int) -> None:
             conditions,
             owner,
         )
-        if node is None or not is_same or not jobs.has_room_in_queue(owner):
+        if node is None or not is_same or not _is_fed(node) or not jobs.has_room_in_queue(owner):
             return
         inputs |= {name: _link(upload, name, file) for name, file in _readable_inputs(node).items()}
         parameters.pop("ids", None)

@@ -298,3 +298,20 @@ def test_log2_cannot_be_taken_twice_whichever_step_is_changed(portal, tree):
     with portal.unchanged():
         assert "Choose log" in post(f"{last}/edit", scale="linear", **pair).error("scale")
         assert "Untick" in post(f"new/NORMALIZE?below={last}", log2="true").error("log2")
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_steps_under_way_wait_for_one_above_them_that_runs_again(portal, tree, depth):
+    parent = first = add_step(portal, tree, top=3)
+    if depth == 2:
+        # It hands on the table of the first.
+        pair = {"condition_a": "ctrl", "condition_b": "heat", "scale": "log"}
+        parent = add_step(portal, tree, "DIFFERENTIAL", below=first, **pair)
+    run_tree(portal, tree)
+    add_step(portal, tree, below=parent, top=2)
+    tree.browser.post(f"{tree.path}/run")
+    advance(portal)
+    tree.browser.post(f"{tree.path}/steps/{first}/run")
+    finish_trees(portal)
+    assert states(tree.browser.get(tree.path)) == ["finished"] * (depth + 1)
+    assert bytes_on_disk(portal) == bytes_booked(portal)
