@@ -76,7 +76,7 @@ def create_tree(actor: Account, name: str, table: File, with_usual_steps: bool =
 
 def _usual_steps(table: File) -> list[str]:
     pair, given = names_of(table.conditions)[:2], list(table.conditions.values())
-    can_compare = len(pair) == 2 and all(given.count(name) > 1 and name[0] != "-" for name in pair)
+    can_compare = len(pair) == 2 and all(given.count(name) > 1 for name in pair)
     return ["NORMALIZE", *["DIFFERENTIAL"] * can_compare, "FILTER", "CLUSTER"]
 
 

@@ -34,6 +34,8 @@ class Parameter:
     # Each choice, and the argument that it stands for.
     choices: dict[str, str] = field(default_factory=dict)
     pattern: str = ""
+    # Passed as `FLAG=VALUE`, where no value can be taken for an option.
+    is_joined: bool = False
 
     def arguments(self, given: str) -> list[str]:
         """With nothing given, the default applies. Without one, there may be no argument at all."""
@@ -45,6 +47,8 @@ class Parameter:
         if self.type is Type.SWITCH:
             return [self.flag] if is_on(text) else []
         value = self._checked(text)
+        if self.is_joined:
+            return [f"{self.flag}={value}"]
         return [self.flag, value] if self.flag else [value]
 
     def _checked(self, text: str) -> str:
@@ -57,7 +61,7 @@ class Parameter:
     def _text(self, text: str) -> str:
         if len(text) > MAX_TEXT_LENGTH or not text.isprintable():
             raise Invalid(f"It must be one line of up to {MAX_TEXT_LENGTH:,} printable characters.")
-        if text.startswith("-"):
+        if text.startswith("-") and not self.is_joined:
             raise Invalid("It cannot begin with -, which the program would take for an option.")
         if not re.fullmatch(self.pattern, text):
             raise Invalid(f"{shown(text)} does not match the pattern {self.pattern}")

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -76,7 +76,16 @@ def read_tools() -> tuple[list[Tool], dict[Path, str]]:
 @cache
 def analysis_steps() -> dict[str, Tool]:
     folder = Path(steps.__file__).parent
-    return {name: _read_tool(folder / f"{name}.toml") for name in steps.STEPS}
+    return {name: _with_text_joined(_read_tool(folder / f"{name}.toml")) for name in steps.STEPS}
+
+
+def _with_text_joined(step: Tool) -> Tool:
+    """A condition may be called `-dox`. Only our own programs are known to read this form."""
+    parameters = {
+        name: replace(each, is_joined=each.type is Type.TEXT)
+        for name, each in step.parameters.items()
+    }
+    return replace(step, parameters=parameters)
 
 
 def tool_named(tool_id: str) -> Tool:

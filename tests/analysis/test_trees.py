@@ -315,3 +315,15 @@ def test_steps_under_way_wait_for_one_above_them_that_runs_again(portal, tree, d
     finish_trees(portal)
     assert states(tree.browser.get(tree.path)) == ["finished"] * (depth + 1)
     assert bytes_on_disk(portal) == bytes_booked(portal)
+
+
+@pytest.mark.one_database
+def test_condition_that_looks_like_an_option_can_be_compared(portal, table):
+    names = ["-dox", "-dox", "--scale=a", "--scale=a"]
+    table.follow("Change the conditions").press("Save conditions", condition=names)
+    tree = empty_tree(table)
+    pair = {"condition_a": "-dox", "condition_b": "--scale=a"}
+    node = add_step(portal, tree, "DIFFERENTIAL", scale="log", **pair)
+    assert states(run_tree(portal, tree)) == ["finished"]
+    download = result_of(tree, node, "differential.tsv").follow("Download")
+    assert "\nup\t1.375\t8.25\t6.875\t" in download.response.text

@@ -54,6 +54,13 @@ def test_value_outside_its_type_is_refused(portal, name, values):
         assert list(bad_fields(validate(portal, **{"n": "1", name: value}))) == [name]
 
 
+@pytest.mark.parametrize("flag", ["--word", "--word="])
+def test_declared_tool_takes_no_text_that_looks_like_an_option(portal, flag):
+    declare(portal, "ECHO", f'{ECHO}\nflag = "{flag}"')
+    refused = administrator(portal).try_submit("ECHO", {"vparam.word": "-dox"})
+    assert "cannot begin with -" in bad_fields(refused)["word"]
+
+
 @pytest.mark.parametrize(
     ("toml", "cause"),
     [

@@ -50,7 +50,8 @@ class Work:
         self.options: dict[str, str] = {}
         for word, following in zip(arguments, [*arguments[1:], "--"], strict=True):
             if word.startswith("--"):
-                self.options[word[2:]] = "true" if following.startswith("--") else following
+                name, _, joined = word[2:].partition("=")
+                self.options[name] = joined or ("true" if following.startswith("--") else following)
 
     def stage(self, number: int, of: int, text: str) -> None:
         print(f"[{number}/{of}] {text}", flush=True)
