@@ -12,6 +12,8 @@ from portal.support.text import UNSTORABLE, shown
 
 MAX_SAMPLES = 5000
 MAX_NAME_LENGTH = 200
+_CELLS_LOOKED_AT = 50
+_ROWS_THAT_MAKE_A_TABLE = 100
 # What stands above a column of ids.
 _OVER_IDS = re.compile(
     r"\W*(|id_ref|(gene|probe|probe.?set|transcript|feature|row)s?"
@@ -38,13 +40,13 @@ def without_trailing_blanks(cells: list[str]) -> list[str]:
 
 
 def find_layout(lines: Sequence[Line]) -> Layout | None:
-    """From the first lines that are not blank. None if they hold no rows of numbers."""
+    """From the first lines that are not blank. None if they hold no rows of values."""
     rows = [(number, without_trailing_blanks(cells)) for number, cells in lines]
     widths = Counter(
         len(cells) for _, cells in rows if _has_numbers(cells) and not is_comment(cells)
     )
     if not widths:
-        return None
+        return _layout_of_missing_values(lines)
     width = max(sorted(widths), key=widths.__getitem__)
     # A title such as "Golub, 1999" has a number too, but is not as wide as the table.
     wide = [(number, cells) for number, cells in rows if 2 * sum(map(bool, cells)) >= width - 1]
@@ -52,6 +54,10 @@ def find_layout(lines: Sequence[Line]) -> Layout | None:
     if first is None:
         return None
     number, header = _header_among(wide[:first], width) or _numbered_header(*wide[first])
+    return _layout(number, header, width)
+
+
+def _layout(number: int, header: Sequence[str], width: int) -> Layout:
     names = [trimmed(cell) for cell in header]
     # R writes no cell above the ids.
     lacks_corner = len(names) == width - 1 and not _OVER_IDS.fullmatch(names[0])
@@ -60,8 +66,26 @@ def find_layout(lines: Sequence[Line]) -> Layout | None:
     return Layout(number, samples)
 
 
+def _layout_of_missing_values(lines: Sequence[Line]) -> Layout | None:
+    """Numbers may come only later, as when a table of counts that begins with zeros is logged."""
+    width, start = len(lines[-1][1]) if lines else 0, len(lines)
+    while start and len(cells := lines[start - 1][1]) == width and _lacks_values(cells):
+        start -= 1
+    if not 0 < start < len(lines):
+        return None
+    number, header = lines[start - 1]
+    header = without_trailing_blanks(header)
+    # A few such rows may be a form that is not filled in, unless the portal wrote them.
+    is_table = header[0] == "id" or len(lines) - start >= _ROWS_THAT_MAKE_A_TABLE
+    return _layout(number, header, width) if is_table and len(header) > 1 else None
+
+
+def _lacks_values(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and all(map(is_missing, cells[1:_CELLS_LOOKED_AT]))
+
+
 def _has_numbers(cells: Sequence[str]) -> bool:
-    values = cells[1:50]
+    values = cells[1:_CELLS_LOOKED_AT]
     numbers = sum(bool(marks_that_fit(cell)) for cell in values)
     return numbers > 0 and 2 * (numbers + sum(map(is_missing, values))) >= len(values)
 

@@ -119,6 +119,15 @@ def test_fault_is_named_by_its_row_and_column(content, words):
     assert words in refusal.value.message
 
 
+@pytest.mark.parametrize("missing", ["NA", ""])
+@pytest.mark.parametrize("header", ["id\ta\tb", "Title\nSpot\ta\tb", "a\tb", "id\t1\t2"])
+def test_table_may_begin_with_any_number_of_rows_without_values(header, missing):
+    gaps = "".join(f"z{n}\t{missing}\t{missing}\n" for n in range(250))
+    samples, rows = read(f"{header}\n{gaps}g\t1.5\t2\n")
+    assert samples == header.split("\t")[-2:]
+    assert (len(rows), rows["z0"], rows["g"]) == (251, [None, None], [1.5, 2])
+
+
 def test_row_of_totals_is_pointed_out():
     table = open_table(io.BytesIO(b"id,a\ng,1\nTotal,1\n"))
     assert len(list(table.rows)) == 2

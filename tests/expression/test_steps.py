@@ -282,6 +282,14 @@ def test_filter_keeps_the_rows_that_pass_with_their_values(run, options, kept):
         assert list(table_in("statistics.tsv")) == kept
 
 
+def test_steps_read_their_own_output_when_its_first_rows_have_no_values(run, no_plots):
+    table = TABLE.replace("\n", "\n" + "".join(f"z{n}\t0\t0\t0\t0\n" for n in range(250)), 1)
+    run("DIFFERENTIAL", infile=table, conditions=CONDITIONS, scale="linear")
+    run("NORMALIZE", infile=table, log2=True, method="none")
+    run("FILTER", infile="normalized.tsv", statistics="differential.tsv", top=2)
+    assert list(table_in("filtered.tsv")) == ["up", "down"]
+
+
 def test_filter_takes_a_differential_table_by_itself(run):
     run("FILTER", infile=STATISTICS, max_p=0.05, p_column="p")
     assert list(table_in("filtered.tsv")) == ["up", "down"]
