@@ -65,12 +65,21 @@ def _first_lines(reading: Callable[[], Lines]) -> list[tuple[int, list[str]]]:
 
 def _body(reading: Callable[[], Lines], layout: Layout) -> Lines:
     with closing(reading()) as lines:
-        for number, cells in lines:
+        for number, line in lines:
+            cells = _past_margin(layout, number, line) if layout.margin else line
             if number > layout.header_line and cells:
                 # Blank, or a comment such as GEO's last line.
                 is_no_row = not cells[0].strip() or is_comment(cells)
                 if not is_no_row or len(without_trailing_blanks(cells)) > 1:
                     yield number, cells
+
+
+def _past_margin(layout: Layout, number: int, line: list[str]) -> list[str]:
+    margin, cells = line[: layout.margin], line[layout.margin :]
+    if number > layout.header_line and "".join(margin).strip() and "".join(cells).strip():
+        column = next(n for n, cell in enumerate(margin, start=1) if cell.strip())
+        raise Invalid(f"Row {number}, column {column}: nothing may stand to the left of the ids.")
+    return cells
 
 
 def _decimal_mark(reading: Callable[[], Lines], layout: Layout, has_semicolons: bool) -> str:
@@ -108,7 +117,8 @@ def _rows(
         row_id = trimmed(cells[0])
         if not 0 < len(row_id) <= MAX_ID_LENGTH or UNSTORABLE.search(row_id):
             wanted = f"text of up to {MAX_ID_LENGTH:,} characters"
-            raise Invalid(f"Row {number}, column 1: the id must be {wanted}, not {shown(row_id)}.")
+            place = f"Row {number}, column {layout.margin + 1}"
+            raise Invalid(f"{place}: the id must be {wanted}, not {shown(row_id)}.")
         try:
             yield row_id, read_numbers(cells[1:], mark)
         except NotANumber as fault:
@@ -126,7 +136,7 @@ def noting_totals(rows: Iterable[Row], notes: list[str]) -> Iterator[Row]:
 def _fitted(layout: Layout, number: int, cells: list[str], may_be_short: bool) -> list[str]:
     width, samples = len(layout.samples) + 1, counted(len(layout.samples), "sample")
     if len(without_trailing_blanks(cells)) > width:
-        place = f"Row {number} ({shown(cells[0])}), column {width + 1}"
+        place = f"Row {number} ({shown(cells[0])}), column {layout.margin + width + 1}"
         raise Invalid(f"{place}: the header names only {samples}.")
     if len(cells) < width and not may_be_short:
         place = _place(layout, number, cells, len(cells) - 1)
@@ -136,4 +146,4 @@ def _fitted(layout: Layout, number: int, cells: list[str], may_be_short: bool) -
 
 def _place(layout: Layout, number: int, cells: list[str], sample: int) -> str:
     row_id, name = shown(trimmed(cells[0])), shown(layout.samples[sample])
-    return f"Row {number} ({row_id}), column {sample + 2} ({name})"
+    return f"Row {number} ({row_id}), column {layout.margin + sample + 2} ({name})"

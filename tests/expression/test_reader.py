@@ -51,6 +51,17 @@ FORMS = {
     "padded title": ("Heat study\t\t\t\n" + PLAIN).replace("\t", ","),
     "title with a number": "Heat study, 1999\n" + PLAIN.replace("\t", ","),
     "title above R's header": "Heat study\n" + PLAIN.removeprefix("gene\t"),
+    "details of the run": "Operator\tAnn\nRun\t7\n\n" + PLAIN,
+    "details above R's header": "Operator\tAnn\nRun\t7\n\n" + PLAIN.removeprefix("gene\t"),
+    "title with commas": "Liver, mouse, RMA, log2\nGolub, 12, 3, May\n" + PLAIN.replace("\t", ","),
+    "wide title": "My title\tv2\tx\ty\n" + PLAIN,
+    "wide title and an empty corner": "My title\tv2\tx\ty\n" + PLAIN.removeprefix("gene"),
+    "groups": "group\tctrl\tctrl\theat\n" + PLAIN,
+    "merged groups and an unusual corner": "\tctrl\t\theat\n" + PLAIN.replace("gene", "Spot"),
+    "empty first column": "".join(f",{line}\n" for line in PLAIN.replace("\t", ",").splitlines()),
+    "xlsx from column B": workbook(
+        ["Title"], [None, "gene", "Café 1", "b", "c"], *([None, k, *v] for k, v in VALUES.items())
+    ),
     "GEO": "!Series_title\tx\n!Sample_title\tp\tq\tr\n!begin\n"
     + PLAIN
     + "!series_matrix_table_end\n",
@@ -84,6 +95,9 @@ def test_table_reads_the_same_however_it_was_saved(form):
         ("id;a;b\ng;7,125;8,250\n", ["a", "b"], {"g": [7.125, 8.25]}),
         ("id\ta\tb\ng\t7.125\t8.250\n", ["a", "b"], {"g": [7.125, 8.25]}),
         ("id\ta\tb\ng\t7,125\t8\nh\t0,5\t1\n", ["a", "b"], {"g": [7.125, 8], "h": [0.5, 1]}),
+        ("0\t0.5\ng\t3\t4\nh\t5\t6\n", ["0", "0.5"], {"g": [3, 4], "h": [5, 6]}),
+        (",a,b\nIDS,1,2\nh,3,4\n", ["a", "b"], {"IDS": [1, 2], "h": [3, 4]}),
+        ("id,a,b\ngene,1,2\n", ["a", "b"], {"gene": [1, 2]}),
         ("id,a,b\nA;B,1,2\nC;D,3,4\n", ["a", "b"], {"A;B": [1, 2], "C;D": [3, 4]}),
     ],
 )
@@ -107,6 +121,18 @@ def test_odd_but_clear_tables(content, samples, rows):
         (PLAIN.replace("\tc", ""), "column 4: the header names only 2"),
         (PLAIN.partition("\n")[2], "Row 1 has values, and no header"),
         ("id\ta\tb\ng\t1,250\t8\n", 'Row 2 ("g"), column 2 ("a"): the comma in "1,250" could mark'),
+        ("Spot,1,2\ng,3,4\n", "write id in the cell above the ids"),
+        ("7157,1,2\n672,3,4\n", "Row 1 has values, and no header"),
+        ("By,Ann\nRun,7\na,b,c\ng,x,y,z\nh,1,2,3\ni,1,2,3\n", 'Row 4 ("g"), column 2 ("a")'),
+        ("Spot,a,b\ng,x,y\nh,1,2\n", 'Row 2 ("g"), column 2 ("a")'),
+        ("a,b,c,d\ng,1x,2x,3x,4x\nh,1,2,3,4\n", 'Row 2 ("g"), column 2 ("a")'),
+        ("0,0.5,1\ng,x,y,z\nh,1,2,3\ni,1,2,3\n", 'Row 2 ("g"), column 2 ("0")'),
+        ("Run,7\nSpot,a,b,c\ng,1,2x,3\nh,1,2,3\n", 'Row 3 ("g"), column 3 ("b")'),
+        ("Spot,a,b,c\ng,1\nh,x,y,z\ni,1,2,3\nj,1,2,3\n", 'Row 2 ("g"), column 3 ("b")'),
+        ("Spot,a,b\ng,1,2\ngene,a,b\nh,1,2\n", 'Row 3 ("gene"), column 2 ("a")'),
+        (",id,a,b\n,g,1,2x\n,h,1,2\n", 'Row 2 ("g"), column 4 ("b")'),
+        (",id,a,b,c,d,e\nx,g,1\n,h,1,2,3,4,5\n", "Row 2, column 1: nothing may stand"),
+        (",a,b\n,1,2\n,3,4\n", "Row 2, column 1: the id"),
         ("id,a,b\n", "No rows of numbers"),
         ("Dear Ann,\nthe data follow.\n", "No rows of numbers"),
         ("id" + ",s" * 5001 + "\ng" + ",1" * 5001, "can have 5,000"),
@@ -117,6 +143,15 @@ def test_fault_is_named_by_its_row_and_column(content, words):
     with pytest.raises(Refusal) as refusal:
         read(content)
     assert words in refusal.value.message
+
+
+@pytest.mark.parametrize("title", ["", "Yeast\tcdc15\ttime\tcourse\n", "\tctrl\twarm\thot\n"])
+@pytest.mark.parametrize(
+    "corner", ["gene", "ORF", "YORF", "miRNA", "Ensembl", "Accession", "Unnamed: 0"]
+)
+def test_samples_may_be_named_by_numbers(title, corner):
+    body = PLAIN.partition("\n")[2]
+    assert read(f"{title}{corner}\t0\t10\t20\n{body}") == (["0", "10", "20"], VALUES)
 
 
 @pytest.mark.parametrize("missing", ["NA", ""])
