@@ -8,6 +8,8 @@ import pytest
 import requests
 
 from portal.datasets.peers import fetching, operations
+from portal.extensions import db
+from portal.models import Peer
 from tests.harness.browser import PASSWORD
 from tests.harness.portal import Portal
 from tests.harness.servers import LivePortal, wait_for
@@ -233,3 +235,18 @@ def test_administrator_adds_and_removes_a_peer_on_the_page(portal, relay, tmp_pa
     assert extract.follow("Download").response.text.splitlines() == AS_EXTRACTED
     page.press("Add peer", name="main", url=relay.url)
     assert try_extract(portal, tmp_path).exit_code == 0
+
+
+@pytest.mark.one_database
+@pytest.mark.parametrize("url", ["http://127.0.0..1:9", "{relay}/portäl"])
+def test_unusable_url_is_refused_and_holds_up_no_other_peer(portal, first, relay, tmp_path, url):
+    url = url.format(relay=relay.url)
+    with portal.unchanged():
+        assert "The URL" in portal.try_command("peer", "add", "bad", url).output
+    publish(first, tmp_path, table=TABLE)
+    with portal.inside():
+        db.session.add(Peer(name="bad", url=url))
+        db.session.commit()
+        operations.sync_peers()
+    assert "cannot be asked" in portal.try_command("check").output
+    assert try_extract(portal, tmp_path, "--version", 2).exit_code == 0

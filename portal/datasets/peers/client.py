@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from portal.support.errors import Unavailable
 from portal.support.text import shown
@@ -25,17 +25,10 @@ class Interrupted(PeerFault):
 @contextmanager
 def get(url: str, path: str, seconds: float, start: int = 0) -> Iterator[HTTPResponse]:
     """The whole exchange ends after `seconds`, however steadily a peer trickles."""
-    address = urlsplit(url)
-    host, port = address.hostname or "", address.port
-    connection = (
-        HTTPSConnection(
-            host, port or 443, timeout=SILENCE_SECONDS, context=ssl.create_default_context()
-        )
-        if address.scheme == "https"
-        else HTTPConnection(host, port or 80, timeout=SILENCE_SECONDS)
-    )
-    alarm = None
+    connection = alarm = None
     try:
+        address = urlsplit(url)
+        connection = _connection_to(address)
         connection.connect()
         alarm = threading.Timer(seconds, _cut, [connection.sock])
         alarm.start()
@@ -52,10 +45,34 @@ def get(url: str, path: str, seconds: float, start: int = 0) -> Iterator[HTTPRes
         if alarm:
             raise
         raise Interrupted(f"cannot be reached ({_words(error)})") from None
+    except ValueError as error:
+        # Such as the UnicodeError for a host or path that cannot be encoded.
+        raise PeerFault(f"cannot be asked ({_words(error)})") from None
     finally:
         if alarm:
             alarm.cancel()
-        connection.close()
+        if connection:
+            connection.close()
+
+
+def can_ask(url: str) -> bool:
+    """Whether a request can be written for this URL. It contacts nobody."""
+    try:
+        address = urlsplit(url)
+        connection = _connection_to(address)
+        connection.host.encode("idna")
+        connection.putrequest("GET", address.path)
+    except (HTTPException, ValueError):
+        return False
+    return True
+
+
+def _connection_to(address: SplitResult) -> HTTPConnection:
+    host, port = address.hostname or "", address.port
+    if address.scheme == "https":
+        context = ssl.create_default_context()
+        return HTTPSConnection(host, port or 443, timeout=SILENCE_SECONDS, context=context)
+    return HTTPConnection(host, port or 80, timeout=SILENCE_SECONDS)
 
 
 def _cut(connection: socket.socket) -> None:

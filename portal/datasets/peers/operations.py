@@ -50,6 +50,8 @@ def add_peer(actor: Actor, name: str, url: str) -> Peer:
         raise Invalid(f"The URL {error}.", "url") from None
     if len(url) > 500:
         raise Invalid("The URL can have 500 characters at most.", "url")
+    if not client.can_ask(url):
+        raise Invalid("The URL has a host, port or path that cannot be used.", "url")
     if any(fold(peer.name) == fold(name) for peer in all_peers()):
         raise Conflict("There is a peer of this name already.", "name")
     peer = Peer(name=name, url=url)
