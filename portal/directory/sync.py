@@ -159,7 +159,9 @@ def _remove(
     if not force:
         _require_plausible("people", people, here, finds_none=not present)
         _require_plausible("groups", groups, live, finds_none=not uids)
-        _require_plausible("memberships", left, joined, finds_none=False)
+        # One person may well have been the last in any group.
+        are_hidden = not any(present.values()) and len({each.account_id for each, _ in left}) > 1
+        _require_plausible("memberships", left, joined, finds_none=are_hidden)
     for membership, group in left:
         audit.record(
             DIRECTORY,

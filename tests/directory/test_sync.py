@@ -132,3 +132,24 @@ def test_rebuilt_directory_is_matched_by_name_on_request(portal, directory, ines
     sync(portal, "--match-by-name")
     assert basic(portal, "ines").status_code == 200
     assert rights(portal) == [200, 200]
+
+
+def test_hidden_members_remove_no_membership_unless_forced(portal, directory):
+    everybody = group("all", person_dn("ines"), person_dn("kai"))
+    directory.build(person("ines"), person("kai"), everybody)
+    portal.add_form()
+    basic(portal, "ines")
+    basic(portal, "kai")
+    portal.grant(group="all")
+    directory.hide("member")
+    assert "would remove 2 of 2 memberships" in portal.try_command("directory", "sync").output
+    assert portal.authorize("ines") == 200
+    sync(portal, "--force")
+    assert portal.authorize("ines") == 403
+
+
+def test_only_person_in_any_group_can_leave(portal, directory):
+    directory.build(person("ines"), group("a", person_dn("ines")), group("b", group_dn("a")))
+    basic(portal, "ines")
+    directory.change(group_dn("a"), member=[ROOT])
+    assert "memberships 2" in sync(portal)

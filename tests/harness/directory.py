@@ -145,6 +145,13 @@ class Directory:
         )
         self.start()
 
+    def hide(self, attribute):
+        """From the portal, as a mistake in the access rules would."""
+        self.stop()
+        path, rule = self.folder / "slapd.conf", f"access to attrs={attribute} by * none"
+        path.write_text(path.read_text().replace("access to * by", f"{rule}\naccess to * by"))
+        self.start()
+
     def start(self):
         urls = f"ldap://127.0.0.1:{self.port} ldaps://127.0.0.1:{self.tls_port}"
         self._server = Process(
