@@ -12,7 +12,7 @@ from sqlalchemy import select
 from portal import audit
 from portal.access import principals
 from portal.access.queries import count_grants
-from portal.accounts import addresses, digests, queries
+from portal.accounts import addresses, digests, queries, sessions
 from portal.accounts import operations as accounts
 from portal.accounts.names import clean_email, email_key
 from portal.audit import Event
@@ -142,8 +142,11 @@ def missing_groups(account: Account, person: Person, known: dict[str, Group]) ->
     return [group for group in theirs if group.id not in joined]
 
 
-def mark_gone(record: DirectoryPerson) -> None:
-    """Their rights stop and stay, with a disabled account, until an administrator deletes it."""
+def mark_gone(record: DirectoryPerson) -> str | None:
+    """Their rights stop and stay, with a disabled account, until an administrator deletes it.
+
+    Returns what the administrators need to be told, if anything.
+    """
     account = account_of(record)
     if account is None and count_grants(Grant.principal_id == record.id):
         with suppress(Conflict):
@@ -151,12 +154,25 @@ def mark_gone(record: DirectoryPerson) -> None:
     if account is None:
         db.session.expunge(record)
         principals.remove(DIRECTORY, record.principal)
-        return
-    if not account.is_disabled:
-        accounts.set_disabled(DIRECTORY, account, True)
-        record.was_disabled_by_sync = True
+        return None
     record.is_gone = True
     digests.erase_digests(account)
+    if account.is_disabled:
+        return None
+    record.was_disabled_by_sync = True
+    _disable(account)
+    if account.is_administrator and not any(each.is_active for each in queries.administrators()):
+        return "they were the last administrator. `portal user add` makes another"
+    return None
+
+
+def _disable(account: Account) -> None:
+    """Even the last administrator, whom `set_disabled` spares. The command line can make one."""
+    sessions.end_sessions(account)
+    account.is_disabled = True
+    audit.record(
+        DIRECTORY, Event.ACCOUNT_DISABLED, account, {"disabled": False}, {"disabled": True}
+    )
 
 
 def known_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:

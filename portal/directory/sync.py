@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from sqlalchemy import select, update
+from sqlalchemy import delete, select, update
 
 from portal import audit
 from portal.audit import Event
@@ -18,7 +18,7 @@ from portal.extensions import db
 from portal.groups.operations import membership_facts
 from portal.models import DIRECTORY, Account, DirectoryPerson, Group, Membership, StoredSetting
 from portal.support.database import exclusive, upsert
-from portal.support.errors import Conflict, Refusal, Unavailable
+from portal.support.errors import Conflict, Unavailable
 from portal.support.text import fold, shown
 from portal.support.times import iso, now
 
@@ -26,6 +26,7 @@ LONGEST_SECONDS = 600
 # A directory that has lost its index or our permissions looks like one that everybody has left.
 SUSPICIOUS_FROM = 10
 FAULT, SYNCED_AT = "directory_fault", "directory_synced_at"
+NOTE_PREFIX, MOST_NOTES = "directory_note_", 50
 
 
 @dataclass
@@ -57,6 +58,7 @@ def synchronise(force: bool = False, match_by_name: bool = False) -> Outcome:
         raise Unavailable(f"The directory was not synchronised. {cause}") from None
     _store(FAULT, "")
     _store(SYNCED_AT, iso(started))
+    _keep_notes(outcome.notes)
     db.session.commit()
     return outcome
 
@@ -67,6 +69,20 @@ def stored(name: str) -> str:
 
 def _store(name: str, value: str) -> None:
     upsert(StoredSetting, {"name": name, "value": value}, {"value": value})
+
+
+def last_notes() -> list[str]:
+    """Of the last sync that went through. Nobody sees the worker's otherwise."""
+    notes = select(StoredSetting.value).where(StoredSetting.name.startswith(NOTE_PREFIX))
+    return list(db.session.scalars(notes.order_by(StoredSetting.name)))
+
+
+def _keep_notes(notes: list[str]) -> None:
+    if (more := len(notes) - MOST_NOTES) > 0:
+        notes = [*notes[:MOST_NOTES], f"And {more:,} more. Run `portal directory sync` for them."]
+    db.session.execute(delete(StoredSetting).where(StoredSetting.name.startswith(NOTE_PREFIX)))
+    for number, note in enumerate(notes):
+        _store(f"{NOTE_PREFIX}{number:03}", note[:255])
 
 
 @exclusive
@@ -173,10 +189,9 @@ def _remove(
     for group in groups:
         group.directory_name = None
     for record in people:
-        try:
-            mirror.mark_gone(record)
-        except Refusal as refusal:
-            outcome.notes.append(f"{shown(record.username)} has left, and stays: {refusal.message}")
+        if remark := mirror.mark_gone(record):
+            # First, so that it is among the notes that are kept.
+            outcome.notes.insert(0, f"{shown(record.username)} has left: {remark}.")
     outcome.removed.update(people=len(people), groups=len(groups), memberships=len(left))
 
 

@@ -178,6 +178,8 @@ def _samples() -> Iterator[Finding]:
 def _directory() -> Iterator[Finding]:
     if not (url := settings().ldap_url):
         return
+    for note in sync.last_notes():
+        yield Finding(Verdict.NOTE, f"From the last sync with the directory: {note}")
     try:
         with connection.connected(sync.LONGEST_SECONDS) as session:
             people, groups = lookup.find_everyone(session)

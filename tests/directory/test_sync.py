@@ -1,5 +1,10 @@
 import pytest
+from sqlalchemy import update
 
+from portal.directory.sync import sync_directory
+from portal.extensions import db
+from portal.models import Account, AccountType
+from portal.site.setup import make_first_administrator
 from tests.directory.test_sign_in import basic, groups_of
 from tests.harness.directory import (
     ROOT,
@@ -153,3 +158,22 @@ def test_only_person_in_any_group_can_leave(portal, directory):
     basic(portal, "ines")
     directory.change(group_dn("a"), member=[ROOT])
     assert "memberships 2" in sync(portal)
+
+
+def test_last_administrator_who_is_removed_is_disabled_too(portal, directory, ines):
+    with portal.inside():
+        for which, new_type in (
+            (Account.type == AccountType.ADMINISTRATOR, AccountType.EXPERIMENT_SET_PROVIDER),
+            (Account.username == "ines", AccountType.ADMINISTRATOR),
+        ):
+            db.session.execute(update(Account).where(which).values(type=new_type))
+        db.session.commit()
+    directory.remove(person_dn("ines"))
+    with portal.inside():
+        sync_directory()
+    assert (rights(portal), ines.signed_in_as()) == ([403, 403], None)
+    assert "were the last administrator" in portal.try_command("check").output
+    with portal.inside():
+        assert make_first_administrator()
+    sync(portal)
+    assert "were the last administrator" not in portal.try_command("check").output
