@@ -11,11 +11,13 @@ from sqlalchemy import select
 
 from portal import audit
 from portal.access import principals
+from portal.access.grants import Terms, facts
 from portal.access.queries import count_grants
 from portal.accounts import addresses, digests, queries, sessions
 from portal.accounts import operations as accounts
 from portal.accounts.names import clean_email, email_key
-from portal.audit import Event
+from portal.audit import Change, Event
+from portal.audit.operations import describe
 from portal.directory import entries
 from portal.directory.entries import Person
 from portal.extensions import db
@@ -57,6 +59,8 @@ def is_current(record: DirectoryPerson | None, person: Person) -> bool:
 def note_person(person: Person) -> DirectoryPerson:
     """Refuses, having changed nothing, if their name is someone else's here."""
     record, identity = record_of(person), Identity.of_user(person.username, is_public=False)
+    if record is None or record.is_gone:
+        _require_no_namesake(person.username)
     if record is None:
         principal = _free_principal(identity) or Principal(key=identity.key)
         principal.name = identity.name
@@ -74,6 +78,13 @@ def note_person(person: Person) -> DirectoryPerson:
     return record
 
 
+def _require_no_namesake(username: str) -> None:
+    """A public account has an id of another kind, but all accounts share the usernames."""
+    account = queries.find_by_username(username)
+    if account and not account.is_from_directory and not account.is_lapsed:
+        raise Conflict("a local account has this name")
+
+
 def _free_principal(identity: Identity) -> Principal | None:
     """Rights may wait on the id, which is the organisation's and so the directory's to fill."""
     principal = principals.find_principal(identity)
@@ -88,6 +99,7 @@ def _rename(record: DirectoryPerson, username: str, identity: Identity) -> None:
     account = account_of(record)
     if identity.key != record.principal.key:
         _free_principal(identity)
+        _require_no_namesake(username)
         if account and queries.find_by_username(username):
             raise Conflict("a local account has this name")
     principals.rename(DIRECTORY, record.principal, identity, "username")
@@ -149,8 +161,12 @@ def mark_gone(record: DirectoryPerson) -> str | None:
     """
     account = account_of(record)
     if account is None and count_grants(Grant.principal_id == record.id):
-        with suppress(Conflict):
+        try:
             account = make_account(record)
+        except Conflict as conflict:
+            record.is_gone = True
+            _suspend_grants(record.principal)
+            return f"their grants are suspended, as {conflict.message}"
     if account is None:
         db.session.expunge(record)
         principals.remove(DIRECTORY, record.principal)
@@ -164,6 +180,18 @@ def mark_gone(record: DirectoryPerson) -> str | None:
     if account.is_administrator and not any(each.is_active for each in queries.administrators()):
         return "they were the last administrator. `portal user add` makes another"
     return None
+
+
+def _suspend_grants(principal: Principal) -> None:
+    theirs = select(Grant).where(Grant.principal_id == principal.id, ~Grant.is_suspended)
+    for grant in db.session.scalars(theirs).all():
+        before, after = (
+            facts(grant.right.key, principal.written_id, Terms(grant.expires_at, is_suspended))
+            for is_suspended in (False, True)
+        )
+        grant.is_suspended = True
+        change = Change(describe(grant.resource), principal.id, before, after)
+        audit.record_all(DIRECTORY, Event.GRANT_EDITED, [change])
 
 
 def _disable(account: Account) -> None:

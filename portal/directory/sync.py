@@ -188,7 +188,14 @@ def _remove(
         db.session.delete(membership)
     for group in groups:
         group.directory_name = None
-    for record in people:
+    # These hold their name with no account for an administrator to delete, so try again.
+    with_account = set(db.session.scalars(select(Account.id).where(Account.is_from_directory)))
+    unsettled = [
+        each
+        for each in records.values()
+        if each.is_gone and each.uid not in present and each.id not in with_account
+    ]
+    for record in (*people, *unsettled):
         if remark := mirror.mark_gone(record):
             # First, so that it is among the notes that are kept.
             outcome.notes.insert(0, f"{shown(record.username)} has left: {remark}.")

@@ -177,3 +177,32 @@ def test_last_administrator_who_is_removed_is_disabled_too(portal, directory, in
         assert make_first_administrator()
     sync(portal)
     assert "were the last administrator" not in portal.try_command("check").output
+
+
+def test_namesake_of_a_public_account_is_left_out(portal, directory):
+    directory.add(person("wren"))
+    portal.add_form()
+    portal.grant(user="mailto:wren@example.org")
+    assert "left out: a local account has this name" in sync(portal)
+    assert portal.get("/userInfo", userId="mailto:wren@example.org").status_code == 404
+    grants = portal.rows()["grants"]
+    directory.remove(person_dn("wren"))
+    sync(portal)
+    assert portal.rows()["grants"] == grants
+
+
+def test_leaver_who_can_have_no_account_keeps_suspended_grants(portal, directory, ines):
+    portal.grant(user="kai")
+    with portal.inside():
+        wren = update(Account).where(Account.username == "wren")
+        db.session.execute(wren.values(username="kai", username_key="kai"))
+        db.session.commit()
+    before = portal.rows()["grants"]
+    directory.remove(person_dn("kai"))
+    assert "their grants are suspended" in sync(portal)
+    assert portal.authorize("mei", userId="mailto:kai@example.org") == 403
+    assert "suspended" in str(portal.rows()["audit_entries"][-1])
+    portal.command("user", "delete", "kai")
+    sync(portal)
+    assert portal.account("kai").is_disabled
+    assert len(portal.rows()["grants"]) == len(before)
