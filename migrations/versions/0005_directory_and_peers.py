@@ -25,6 +25,7 @@ def upgrade() -> None:
         "directory_people",
         sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("uid", columns.ExactText(64), nullable=False),
+        sa.Column("dn_hash", columns.ExactText(64), nullable=False),
         sa.Column("username", columns.ExactText(254), nullable=False),
         sa.Column("full_name", columns.ExactText(255), nullable=False),
         sa.Column("is_gone", sa.Boolean(), nullable=False),
@@ -53,6 +54,8 @@ def upgrade() -> None:
     with op.batch_alter_table("account_groups") as batch_op:
         batch_op.add_column(sa.Column("directory_uid", columns.ExactText(64), nullable=True))
         batch_op.add_column(sa.Column("directory_name", columns.ExactText(255), nullable=True))
+        batch_op.add_column(sa.Column("directory_dn_hash", columns.ExactText(64), nullable=True))
+        batch_op.add_column(sa.Column("directory_seen_at", columns.Instant(), nullable=True))
         batch_op.create_unique_constraint("uq_account_groups_directory_uid", ["directory_uid"])
 
     with op.batch_alter_table("accounts") as batch_op:

@@ -65,6 +65,11 @@ def dn_key(dn: str) -> str:
     )
 
 
+def dn_hash(dn: str) -> str:
+    """What is stored of a DN, which has no greatest length."""
+    return hashlib.sha256(dn_key(dn).encode()).hexdigest()
+
+
 def _unescaped(found: re.Match[bytes]) -> bytes:
     return bytes.fromhex(found[1].decode()) if len(found[1]) == 2 else found[1]
 

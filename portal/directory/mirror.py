@@ -49,10 +49,11 @@ def account_of(record: DirectoryPerson) -> Account | None:
 
 
 def is_current(record: DirectoryPerson | None, person: Person) -> bool:
-    return record is not None and (record.username, record.full_name, record.is_gone) == (
-        person.username,
-        person.full_name,
-        False,
+    return (
+        record is not None
+        and not record.is_gone
+        and (record.username, record.full_name) == (person.username, person.full_name)
+        and record.dn_hash == entries.dn_hash(person.dn)
     )
 
 
@@ -70,6 +71,7 @@ def note_person(person: Person) -> DirectoryPerson:
     elif is_current(record, person):
         return record
     record.username, record.full_name, record.noted_at = person.username, person.full_name, now()
+    record.dn_hash = entries.dn_hash(person.dn)
     db.session.add(record)
     db.session.flush()
     if record.was_disabled_by_sync and (account := account_of(record)):
@@ -204,8 +206,8 @@ def _disable(account: Account) -> None:
 
 
 def known_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
-    """By uid. Those that are new or have been renamed are missing."""
-    names = {group.uid: group.name for group in wanted}
+    """By uid. Those that are new, renamed or moved are missing."""
+    names = {group.uid: (group.name, entries.dn_hash(group.dn)) for group in wanted}
     found = (
         group
         for batch in batches(names)
@@ -214,7 +216,7 @@ def known_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
     return {
         str(each.directory_uid): each
         for each in found
-        if each.directory_name == names[str(each.directory_uid)]
+        if (each.directory_name, each.directory_dn_hash) == names[str(each.directory_uid)]
     }
 
 
@@ -233,13 +235,14 @@ def _note_group(entry: entries.Group) -> Group:
     if group is None:
         principal_id = principals.claim(DIRECTORY, Identity.of_group(name), "name")
         [group] = groups.insert_groups(DIRECTORY, {principal_id: name})
-    elif name != group.full_name:
+    elif entry.name != group.directory_name and name != group.full_name:
         principals.rename(DIRECTORY, group, Identity.of_group(name), "name")
         audit.record(
             DIRECTORY, Event.GROUP_RENAMED, group, {"name": group.full_name}, {"name": name}
         )
         group.full_name, group.name_key = name, fold(name)
     group.directory_uid, group.directory_name = entry.uid, entry.name
+    group.directory_dn_hash, group.directory_seen_at = entries.dn_hash(entry.dn), now()
     db.session.flush()
     return group
 

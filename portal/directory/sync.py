@@ -10,7 +10,7 @@ from sqlalchemy import delete, select, update
 
 from portal import audit
 from portal.audit import Event
-from portal.directory import connection, entries, lookup, mirror
+from portal.directory import connection, entries, lookup, mirror, rejoin
 from portal.directory.connection import DirectoryDown
 from portal.directory.entries import Person
 from portal.directory.lookup import Everyone
@@ -90,10 +90,12 @@ def _apply(everyone: Everyone, started: datetime, force: bool, match_by_name: bo
     outcome = Outcome(groups=len(everyone.groups))
     people = _usable(everyone.people, outcome)
     if match_by_name:
-        _match_by_name(everyone)
+        outcome.notes += rejoin.rejoin(everyone)
     records = {each.uid: each for each in db.session.scalars(select(DirectoryPerson))}
     _remove(everyone, records, started, force, outcome)
     known = mirror.note_groups(everyone.groups)
+    seen = update(Group).where(Group.directory_name.is_not(None))
+    db.session.execute(seen.values(directory_seen_at=now()))
     accounts = {
         a.id: a for a in db.session.scalars(select(Account).where(Account.is_from_directory))
     }
@@ -128,23 +130,6 @@ def _usable(people: list[Person], outcome: Outcome) -> list[Person]:
         else:
             usable.append(person)
     return usable
-
-
-def _match_by_name(everyone: Everyone) -> None:
-    """For a directory that was rebuilt, in which every entry has a new id."""
-    people = {fold(each.username): each.uid for each in everyone.people}
-    records = db.session.scalars(select(DirectoryPerson)).all()
-    taken = {record.uid for record in records}
-    for record in records:
-        if (uid := people.get(fold(record.username))) and uid not in taken:
-            record.uid = uid
-    names = {fold(each.name): each.uid for each in everyone.groups}
-    groups = db.session.scalars(select(Group).where(Group.directory_uid.is_not(None))).all()
-    taken = {str(group.directory_uid) for group in groups}
-    for group in groups:
-        if (uid := names.get(fold(group.directory_name or group.full_name))) and uid not in taken:
-            group.directory_uid = uid
-            taken.add(uid)
 
 
 def _remove(

@@ -19,6 +19,8 @@ class DirectoryPerson(Model):
     )
     # Stays with the person through a rename, and does not go to the next holder of their name.
     uid: Mapped[str] = mapped_column(ExactText(64), unique=True)
+    # Tells namesakes apart when a rebuilt directory has given them new ids.
+    dn_hash: Mapped[str] = mapped_column(ExactText(64))
     username: Mapped[str] = mapped_column(ExactText(254))
     full_name: Mapped[str] = mapped_column(ExactText(255))
     is_gone: Mapped[bool] = mapped_column(default=False)

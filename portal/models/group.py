@@ -25,6 +25,9 @@ class Group(Model):
     directory_uid: Mapped[str | None] = mapped_column(ExactText(64), unique=True)
     # What the directory calls it. None once it has gone from there.
     directory_name: Mapped[str | None] = mapped_column(ExactText(255))
+    # Where and when it was last found, by which it is known again in a rebuilt directory.
+    directory_dn_hash: Mapped[str | None] = mapped_column(ExactText(64))
+    directory_seen_at: Mapped[datetime | None] = mapped_column(Instant)
 
     @property
     def name(self) -> str:

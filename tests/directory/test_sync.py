@@ -7,6 +7,8 @@ from portal.models import Account, AccountType
 from portal.site.setup import make_first_administrator
 from tests.directory.test_sign_in import basic, groups_of
 from tests.harness.directory import (
+    GROUPS,
+    PEOPLE,
     ROOT,
     SIZE_LIMIT,
     group,
@@ -206,3 +208,63 @@ def test_leaver_who_can_have_no_account_keeps_suspended_grants(portal, directory
     sync(portal)
     assert portal.account("kai").is_disabled
     assert len(portal.rows()["grants"]) == len(before)
+
+
+def unit(name, base, first_part, values):
+    """An organisational unit with one entry in it."""
+    dn = f"ou={name},{base}"
+    return [(dn, {"objectClass": "organizationalUnit", "ou": name}), (f"{first_part},{dn}", values)]
+
+
+def admins(unit_name, username):
+    return unit(unit_name, GROUPS, "cn=admins", group("admins", person_dn(username))[1])
+
+
+@pytest.fixture
+def two_admins(portal, directory):
+    """Two groups of one name, of which only Ines's has a right."""
+    directory.build(person("ines"), person("kai"), *admins("a", "ines"), *admins("b", "kai"))
+    portal.add_form()
+    basic(portal, "ines")
+    basic(portal, "kai")
+    sync(portal)
+    portal.grant(group="admins")
+
+
+@pytest.mark.usefixtures("two_admins")
+@pytest.mark.parametrize(("units", "answers"), [("ab", [200, 403]), ("cd", [403, 403])])
+def test_groups_of_one_name_are_matched_by_dn_or_not_at_all(portal, directory, units, answers):
+    groups = (*admins(units[0], "ines"), *admins(units[1], "kai"))
+    directory.build(person("ines"), person("kai"), *groups)
+    assert ("not matched" in sync(portal, "--match-by-name", "--force")) == (units == "cd")
+    assert [portal.authorize(name) for name in ("ines", "kai")] == answers
+
+
+@pytest.mark.usefixtures("two_admins")
+def test_deleted_group_is_not_merged_with_a_namesake_that_stood_beside_it(portal, directory):
+    directory.remove(f"cn=admins,ou=a,{GROUPS}")
+    assert "not matched" in sync(portal, "--match-by-name")
+    assert portal.authorize("kai") == 403
+
+
+@pytest.mark.parametrize(("units", "is_matched"), [("a", True), ("ab", False)])
+def test_moved_person_is_matched_only_by_a_unique_name(portal, directory, ines, units, is_matched):
+    moved = (each for name in units for each in unit(name, PEOPLE, "uid=ines", person("ines")[1]))
+    directory.build(*moved, group("staff"))
+    assert ("not matched" not in sync(portal, "--match-by-name")) == is_matched
+    assert portal.authorize("ines", right="submit") == (200 if is_matched else 403)
+
+
+@pytest.mark.parametrize("is_synced_first", [False, True])
+def test_group_that_was_noted_again_after_a_rebuild_is_merged(
+    portal, directory, ines, is_synced_first
+):
+    staff = group("staff", person_dn("ines"), person_dn("new"))
+    directory.build(person("ines"), person("new"), staff)
+    basic(portal, "new")
+    if is_synced_first:
+        sync(portal, "--force")
+    portal.grant("submit", group="staff (directory)")
+    assert "is merged into" in sync(portal, "--match-by-name")
+    assert rights(portal) == rights(portal, "new") == [200, 200]
+    assert groups_of(portal, "new") == {"staff"}
