@@ -1,4 +1,4 @@
-"""People and groups from a directory, and the data sets of peers."""
+"""People and groups from a directory, the data sets of peers, and exchanged ODK rows."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -50,6 +50,11 @@ def upgrade() -> None:
             ondelete="CASCADE",
         ),
         sa.PrimaryKeyConstraint("version_id", name="pk_peer_fetches"),
+    )
+    op.create_table(
+        "odk_exchanged_rows",
+        sa.Column("fingerprint", columns.ExactText(64), nullable=False),
+        sa.PrimaryKeyConstraint("fingerprint", name="pk_odk_exchanged_rows"),
     )
     with op.batch_alter_table("account_groups") as batch_op:
         batch_op.add_column(sa.Column("directory_uid", columns.ExactText(64), nullable=True))

@@ -31,3 +31,11 @@ class Form(Model):
     @property
     def download_url(self) -> str:
         return self.url or link_to("odk_service.form_xml", formId=self.resource.key)
+
+
+class ExchangedRow(Model):
+    """A row that was read from, or written to, an ODK rights database. It outlasts its subject."""
+
+    __tablename__ = "odk_exchanged_rows"
+
+    fingerprint: Mapped[str] = mapped_column(ExactText(64), primary_key=True)

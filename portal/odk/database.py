@@ -1,5 +1,7 @@
 """The four tables of an ODK rights database, read in and written out."""
 
+import hashlib
+import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,10 +12,12 @@ from sqlalchemy import Column, ForeignKey, MetaData, Table, delete, insert, insp
 from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, Grant, Identity, Principal, Resource, Right
+from portal.models.form import ExchangedRow
 from portal.odk import queries
 from portal.support import other_database
 from portal.support.columns import ExactText
-from portal.support.database import batches
+from portal.support.database import batches, exclusive
+from portal.support.prepared import insert_rows
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
@@ -40,6 +44,22 @@ _PARENTS = {"FK_RIGHT": "RIGHTS.PK_RIGHT", "FK_FORM": "FORMS.PK_FORM"}
 class Export:
     counts: Counter[str] = field(default_factory=Counter)
     left_out: list[str] = field(default_factory=list)
+    fingerprints: set[str] = field(default_factory=set)
+
+
+def fingerprint(table: str, *values: str) -> str:
+    """Of a right's or form's key, or of a grant's id, right, form and holder's key."""
+    return hashlib.sha256(json.dumps([table, *values]).encode()).hexdigest()
+
+
+def exchanged() -> set[str]:
+    return set(db.session.scalars(select(ExchangedRow.fingerprint)))
+
+
+@exclusive
+def remember(fingerprints: set[str]) -> None:
+    """So that no later import brings back what has been removed here since."""
+    insert_rows(ExchangedRow, ({"fingerprint": each} for each in fingerprints - exchanged()))
 
 
 def read_tables(address: str) -> Tables:
@@ -72,6 +92,7 @@ def write_tables(address: str) -> Export:
                     insert(table), [dict(zip(table.c.keys(), row, strict=True)) for row in batch]
                 )
             export.counts[name] = len(rows[name])
+    remember(export.fingerprints)
     return export
 
 
@@ -108,11 +129,15 @@ def _rows_to_write(export: Export) -> dict[str, list[tuple[str | None, ...]]]:
         USER_GRANTS: [],
         GROUP_GRANTS: [],
     }
+    for table in ("RIGHTS", "FORMS"):
+        export.fingerprints.update(fingerprint(table, str(row[0])) for row in rows[table])
     for holder, row, obstacle in _grants():
         if obstacle:
             export.left_out.append(f"{row[1]} on {row[2]} for {row[3]} ({row[0]}): {obstacle}.")
         else:
-            rows[GROUP_GRANTS if holder.is_group else USER_GRANTS].append(row)
+            table = GROUP_GRANTS if holder.is_group else USER_GRANTS
+            rows[table].append(row)
+            export.fingerprints.add(fingerprint(table, *row[:3], holder.key))
     return rows
 
 

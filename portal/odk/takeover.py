@@ -25,14 +25,15 @@ from portal.models import (
     require_administrator,
 )
 from portal.models.principal import MAX_KEY_LENGTH
-from portal.odk import operations, queries
+from portal.odk import database, operations, queries
 from portal.odk.database import GROUP_GRANTS, USER_GRANTS, Row, Tables
 from portal.support.database import batches, exclusive
-from portal.support.errors import Invalid, NotFound, Refusal
+from portal.support.errors import Conflict, Invalid, NotFound, Refusal
 from portal.support.other_database import Outcome, fate_of, remark_in, text_in
 from portal.support.text import clean_exact, counted, shown
 
 T = TypeVar("T")
+REMOVED_HERE = "The portal has had this row, and it was removed or changed here since."
 
 
 @exclusive
@@ -51,6 +52,7 @@ class _Takeover:
         self._their_rights: dict[str, Right] = {}
         self._their_forms: dict[str, Form] = {}
         self._drafts: list[Form] = []
+        self._had, self._taken = database.exchanged(), set[str]()
 
     def run(self) -> Outcome:
         self._each("RIGHTS", self._right)
@@ -58,6 +60,7 @@ class _Takeover:
         operations.insert_forms(self._actor, self._drafts)
         db.session.flush()
         self._grants()
+        database.remember(self._taken)
         return self._outcome
 
     def _each(self, table: str, take: Callable[[Row], str]) -> None:
@@ -74,6 +77,12 @@ class _Takeover:
         )
         return "skipped"
 
+    def _note_key(self, table: str, key: str, is_here: bool) -> None:
+        mark = database.fingerprint(table, key)
+        if mark in self._had and not is_here:
+            raise Conflict(REMOVED_HERE)
+        self._taken.add(mark)
+
     def _right(self, row: Row) -> str:
         key = clean_exact(text_in(row["PK_RIGHT"]), "key", 80)
         name, description = (
@@ -81,6 +90,7 @@ class _Takeover:
             remark_in(row["DESCRIPTION"])[:255],
         )
         right = existing = self._rights.get(key)
+        self._note_key("RIGHTS", key, existing is not None)
         if right is None:
             right = self._rights[key] = Right(kind=queries.KIND, key=key, name=name, description="")
             db.session.add(right)
@@ -95,6 +105,7 @@ class _Takeover:
         key = operations.clean_form_id(text_in(row["PK_FORM"]))
         title, url = remark_in(row["FORM_TITLE"])[:255], remark_in(row["FORM_URL"])[:1000]
         form = existing = self._forms.get(key)
+        self._note_key("FORMS", key, existing is not None)
         if form is None:
             form = self._forms[key] = Form(
                 resource=Resource(kind=queries.KIND, key=key, title=title), url=url
@@ -163,6 +174,11 @@ class _Takeover:
         for (table, row, form, right, holder), public_id in zip(wanted, given, strict=True):
             key = (form.id, ids[holder.key], right.id)
             is_free = 0 < len(public_id) <= 80 and public_id.isprintable() and public_id not in used
+            mark = database.fingerprint(table, public_id, right.key, form.resource.key, holder.key)
+            self._taken.add(mark)
+            if mark in self._had and key not in held:
+                self._outcome.counts[table, self._skip(table, row, REMOVED_HERE)] += 1
+                continue
             if key in seen:
                 fate = self._skip(table, row, "An earlier row grants the same.")
             elif key not in held:

@@ -4,8 +4,11 @@ import random
 from itertools import product
 
 import pytest
-from sqlalchemy import create_engine, text
+from sqlalchemy import create_engine, delete, text
 
+from portal.access import principals
+from portal.extensions import db
+from portal.models import COMMAND_LINE, Grant, Identity
 from tests.harness.databases import new_database
 from tests.harness.portal import user_id
 
@@ -129,3 +132,51 @@ def test_wrong_database_is_refused_and_left_alone(portal, database):
         assert "RIGHTS" in portal.try_command("import", "odk", database.url).output
         own = portal.environment["PORTAL_DATABASE_URL"]
         assert portal.try_command("export", "odk", own).exit_code == 1
+
+
+def small_rows(*user_grants):
+    return {
+        "RIGHTS": [("download", "Download", "")],
+        "FORMS": [("survey", "Survey", "https://odk.example/survey")],
+        "FORM_USER_RIGHTS": [
+            (key, "download", "survey", user_id(name)) for key, name in user_grants
+        ],
+        "FORM_GROUP_RIGHTS": [("g", "download", "survey", "example.org:field")],
+    }
+
+
+def delete_all(portal, model, *conditions):
+    with portal.inside():
+        db.session.execute(delete(model).where(*conditions))
+        db.session.commit()
+
+
+def test_second_import_restores_nothing_and_adds_what_is_new(portal, database):
+    url = database.fill(small_rows(("1", "mei"), ("2", "mei"), ("3", "omar")))
+    portal.command("import", "odk", url)
+    portal.command("user", "delete", "mei")
+    delete_all(portal, Grant, Grant.public_id == "3")
+    database.fill(small_rows(("4", "carl")))
+    assert portal.command("import", "odk", url).count("removed or changed here") == 3
+    answers = [portal.authorize(name, groups="") for name in ("mei", "omar", "carl")]
+    assert answers == [403, 403, 200]
+
+
+def test_second_import_gives_nothing_to_a_former_name(portal, database):
+    url = database.fill(small_rows(("1", "ines")))
+    portal.command("import", "odk", url)
+    with portal.inside():
+        old, new = (Identity.of_user(name, is_public=False) for name in ("ines", "ines.b"))
+        principals.rename(COMMAND_LINE, principals.find_principal(old), new, "username")
+        db.session.commit()
+    portal.command("import", "odk", url)
+    assert [portal.authorize(name) for name in ("ines", "ines.b")] == [403, 200]
+
+
+def test_import_does_not_restore_what_was_exported_and_then_removed(portal, database):
+    portal.add_form()
+    portal.grant(user="mei")
+    portal.command("export", "odk", database.url)
+    delete_all(portal, Grant)
+    assert "removed or changed here" in portal.command("import", "odk", database.url)
+    assert portal.authorize("mei") == 403
