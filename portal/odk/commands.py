@@ -44,9 +44,13 @@ def import_odk(database_url: str, dry_run: bool) -> str:
 
 @click.command("odk")
 @click.argument("database_url")
+@click.option("--force", is_flag=True, help="Also delete forms that the portal never had.")
 @in_portal
-def export_odk(database_url: str) -> str:
+def export_odk(database_url: str, force: bool) -> str:
     """Replace the rows of the four tables of an ODK rights database with the portal's."""
-    export = database.write_tables(database_url)
-    counts = (f"{name}: {counted(number, 'row')}." for name, number in export.counts.items())
+    export = database.write_tables(database_url, force)
+    counts = (
+        f"{name}: {counted(number, 'row')}, in place of {export.replaced[name]:,}."
+        for name, number in export.counts.items()
+    )
     return "\n".join([*(f"Left out {each}" for each in export.left_out), *counts])

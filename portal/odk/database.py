@@ -17,7 +17,10 @@ from portal.odk import queries
 from portal.support import other_database
 from portal.support.columns import ExactText
 from portal.support.database import batches, exclusive
+from portal.support.errors import Conflict
+from portal.support.other_database import text_in
 from portal.support.prepared import insert_rows
+from portal.support.text import counted, shown
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
@@ -43,6 +46,7 @@ _PARENTS = {"FK_RIGHT": "RIGHTS.PK_RIGHT", "FK_FORM": "FORMS.PK_FORM"}
 @dataclass
 class Export:
     counts: Counter[str] = field(default_factory=Counter)
+    replaced: Counter[str] = field(default_factory=Counter)
     left_out: list[str] = field(default_factory=list)
     fingerprints: set[str] = field(default_factory=set)
 
@@ -67,7 +71,7 @@ def read_tables(address: str) -> Tables:
         return {name: other_database.read_rows(connection, name, COLUMNS[name]) for name in COLUMNS}
 
 
-def write_tables(address: str) -> Export:
+def write_tables(address: str, force: bool = False) -> Export:
     """Makes the tables that are missing, and replaces all rows in one transaction."""
     export = Export()
     rows = _rows_to_write(export)
@@ -79,13 +83,16 @@ def write_tables(address: str) -> Export:
             for n in COLUMNS
             if n in existing
         }
+        if "FORMS" in found and not force:
+            theirs = connection.scalars(select(found["FORMS"].c[0]))
+            _require_known([text_in(key).strip() for key in theirs], export)
         layout = _layout(with_keys=not found)
         layout.create_all(connection, [t for name, t in layout.tables.items() if name not in found])
         tables = {
             name: other_database.find_table(connection, name, COLUMNS[name]) for name in COLUMNS
         }
-        for table in reversed(tables.values()):
-            connection.execute(delete(table))
+        for name, table in reversed(tables.items()):
+            export.replaced[name] = connection.execute(delete(table)).rowcount
         for name, table in tables.items():
             for batch in batches(rows[name]):
                 connection.execute(
@@ -94,6 +101,16 @@ def write_tables(address: str) -> Export:
             export.counts[name] = len(rows[name])
     remember(export.fingerprints)
     return export
+
+
+def _require_known(form_keys: list[str], export: Export) -> None:
+    """Forms that the portal never had mean a database that was not taken over."""
+    known = export.fingerprints | exchanged()
+    if unknown := sorted(key for key in form_keys if fingerprint("FORMS", key) not in known):
+        raise Conflict(
+            f"That database has {counted(len(unknown), 'form')} that the portal never had, such as "
+            f"{shown(unknown[0])}. Import it first, or pass --force to delete what it has."
+        )
 
 
 def _layout(with_keys: bool) -> MetaData:

@@ -8,7 +8,7 @@ from sqlalchemy import create_engine, delete, text
 
 from portal.access import principals
 from portal.extensions import db
-from portal.models import COMMAND_LINE, Grant, Identity
+from portal.models import COMMAND_LINE, Grant, Identity, Resource
 from tests.harness.databases import new_database
 from tests.harness.portal import user_id
 
@@ -180,3 +180,22 @@ def test_import_does_not_restore_what_was_exported_and_then_removed(portal, data
     delete_all(portal, Grant)
     assert "removed or changed here" in portal.command("import", "odk", database.url)
     assert portal.authorize("mei") == 403
+
+
+def test_export_replaces_forms_that_the_portal_never_had_only_by_force(portal, database):
+    url = database.fill(small_rows(("1", "mei"), ("2", "omar")))
+    before = database.rows()
+    with portal.unchanged():
+        assert "1 form that the portal never had" in portal.try_command("export", "odk", url).output
+    assert database.rows() == before
+    report = portal.command("export", "odk", url, "--force")
+    assert "FORM_USER_RIGHTS: 0 rows, in place of 2." in report
+    assert database.rows()["FORMS"] == set()
+
+
+def test_form_deleted_here_stays_deleted_and_needs_no_force(portal, database):
+    url = database.fill(small_rows(("1", "mei")))
+    portal.command("import", "odk", url)
+    delete_all(portal, Resource, Resource.key == "survey")
+    assert "FORMS: 0 added" in portal.command("import", "odk", url)
+    assert "FORMS: 0 rows, in place of 1." in portal.command("export", "odk", url)
