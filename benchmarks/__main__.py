@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import authorize, rig, samples, umbrella, workspace
+from benchmarks import authorize, authzen, rig, samples, umbrella, workspace
 from benchmarks.population import populate
 from benchmarks.rig import Instance, Load, Result
 
@@ -20,6 +20,7 @@ def _rights(folder: Path, options: argparse.Namespace) -> Iterator[Result]:
         floor = Load(floor_port, ["/"])
         yield from authorize.measure(instance, people, port, floor)
         yield from umbrella.measure(instance, port, floor)
+        yield from authzen.measure(instance, people, port)
 
 
 def _on_sqlite(

@@ -15,6 +15,13 @@ def floor() -> Flask:
     return app
 
 
+def flask_security() -> Flask:
+    # Here, so that it adds nothing to the portal's memory.
+    from benchmarks import flask_security_app
+
+    return flask_security_app.create()
+
+
 def portal() -> Flask:
     """With one more route, which tells a connection the process that it has reached."""
     app = server.load_app()

@@ -35,7 +35,7 @@ def measure(instance: Instance, people: Population, port: int, floor: Load) -> I
         looked_up.append(_path(user, form, right, None))
     empty, *measured = rig.rates(instance.folder, floor, Load(port, given), Load(port, looked_up))
     for name, rate in zip(("given", "looked up"), measured, strict=True):
-        yield rig.share_of_floor(f"/authorize, 5 groups {name}", rate, empty, 0.4)
+        yield rig.share_of_floor(f"/authorize, 5 groups {name}", rate, empty, 0.65)
     yield _revocations(instance, port)
 
 

@@ -19,14 +19,16 @@ CONNECTIONS = 16
 ROUNDS = 5
 SECONDS = 4
 
-# Sends the paths of a file in turn. Further arguments are header names and values.
+# Sends the paths of a file in turn, as a POST if a tab and a body follow. Further
+# arguments are header names and values.
 _SCRIPT = """
 local requests, last = {}, 0
 init = function(arguments)
   local headers = {}
   for n = 2, #arguments, 2 do headers[arguments[n]] = arguments[n + 1] end
-  for path in io.lines(arguments[1]) do
-    requests[#requests + 1] = wrk.format("GET", path, headers)
+  for line in io.lines(arguments[1]) do
+    local path, body = line:match("^(.-)\\t(.*)$")
+    requests[#requests + 1] = wrk.format(body and "POST" or "GET", path or line, headers, body)
   end
 end
 request = function() last = last % #requests + 1; return requests[last] end

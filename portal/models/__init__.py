@@ -23,7 +23,7 @@ from portal.models.audit import AuditEntry
 from portal.models.dataset import DatasetVersion
 from portal.models.directory import DirectoryPerson
 from portal.models.file import File
-from portal.models.form import Form
+from portal.models.form import ExchangedRow, Form
 from portal.models.grant import AccessRequest, Grant, Kind, Resource, Right
 from portal.models.group import Group, Membership
 from portal.models.identity import Identity, Namespace
@@ -54,6 +54,7 @@ __all__ = [
     "DatasetVersion",
     "DevicePassword",
     "DirectoryPerson",
+    "ExchangedRow",
     "File",
     "Form",
     "Grant",

@@ -11,8 +11,7 @@ from sqlalchemy import Column, ForeignKey, MetaData, Table, delete, insert, insp
 
 from portal.config import settings
 from portal.extensions import db
-from portal.models import Account, Grant, Identity, Principal, Resource, Right
-from portal.models.form import ExchangedRow
+from portal.models import Account, ExchangedRow, Grant, Identity, Principal, Resource, Right
 from portal.odk import queries
 from portal.support import other_database
 from portal.support.columns import ExactText

@@ -25,7 +25,7 @@ def test_administrator_finds_a_group_grants_and_revokes(portal, path):
     assert re.match(
         r"uuid:[-0-9a-f]{36}, granted by ada", page.box(box("Submit", "field-team"))["title"]
     )
-    page.tick(box("Submit", "field-team"), on=False).press("Save rights")
+    page.tick(box("Submit", "field-team"), on=False).press("Save rights").press("Revoke")
     rights = ("download", "submit", "retrieve")
     assert [portal.authorize("mei", right=right) for right in rights] == [200, 403, 403]
 
@@ -58,8 +58,9 @@ def test_two_administrators_do_not_undo_each_other(portal, path):
     portal.grant("download", user="mei")
     portal.grant("submit", user="mei")
     first, second = portal.browser("ada").get(path), portal.browser("bea").get(path)
-    first.tick(box("Download", "mei"), on=False).tick(box("Retrieve", "mei")).press("Save rights")
-    second.tick(box("Submit", "mei"), on=False).press("Save rights")
+    first.tick(box("Download", "mei"), on=False).tick(box("Retrieve", "mei"))
+    first.press("Save rights").press("Revoke")
+    second.tick(box("Submit", "mei"), on=False).press("Save rights").press("Revoke")
     rights = ("download", "submit", "retrieve")
     assert [portal.authorize("mei", right=right) for right in rights] == [403, 403, 200]
 

@@ -24,7 +24,7 @@ def lasts(end):
 class Model:
     def __init__(self):
         self.accounts = dict.fromkeys(ACCOUNTS, True)
-        # The end and whether it is suspended, by holder, right and form. The end, by group and user.
+        # The end and the suspension, by holder, right and form. The end, by group and user.
         self.grants, self.places = {}, {}
 
     def paths(self, user, right, form, without=lambda holder, user, right, form: False):
@@ -116,7 +116,9 @@ class History:
         statuses = [self.portal.authorize(user, form, right) for user, right, form in QUESTIONS]
         assert statuses == [200 if each else 403 for each in expected]
         for name in ACCOUNTS:
-            listed = self.portal.get("/formList", auth=(name, PASSWORD)).text
+            listed = self.portal.get(
+                "/formList", {"X-OpenRosa-Version": "1.0"}, auth=(name, PASSWORD)
+            ).text
             held = [form for form in FORMS if self.model.paths(name, "download", form)]
             assert re.findall(r"<formID>(.*?)<", listed) == held
 

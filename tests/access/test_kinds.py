@@ -17,11 +17,12 @@ def test_kind_gains_rights_and_the_portals_own_are_left_alone(portal):
     portal.command("kind", "add", "report", "read")
     assert "read, sign." in portal.command("kind", "add", "report", "sign", "read")
     portal.add_form()
+    ada = portal.browser("ada")
     with portal.unchanged():
         for arguments in (("form", "fly"), ("a b", "read"), ("report", "a b"), ("new", "1")):
             assert portal.try_command("kind", "add", *arguments).exit_code == 1
         form_id = portal.rows()["forms"][0]["id"]
-        assert portal.browser("ada").post(f"/admin/rights/resource/{form_id}/delete").status == 404
+        assert ada.post(f"/admin/rights/resource/{form_id}/delete").status == 404
 
 
 def test_resources_import_whole_and_export_as_they_came(portal):

@@ -93,7 +93,8 @@ def test_stranger_signs_up_joins_a_group_is_granted_a_form_and_services_agree(
     assert [authorize("Birds", "submit"), authorize("widgets", "download")] == [403, 403]
 
     link(mei, "Back to the group")
-    press(mei, "Remove ann")
+    mei.get_by_role("link", name="Remove ann").click()
+    press(mei, "Remove")
     mei.get_by_text("no longer in the group").wait_for()
     assert authorize("Birds", "download") == 403
     assert list(ElementTree.fromstring(fetch(f"{url}/formList"))) == []

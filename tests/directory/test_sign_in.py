@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from tests.harness.api import add_device_password, add_second_factor
 from tests.harness.browser import PASSWORD
 from tests.harness.digest import auth_check, digest_header, md5
 from tests.harness.directory import (
@@ -228,3 +229,20 @@ def test_check_shows_what_a_name_resolves_to(portal, directory, caplog):
     refused = portal.try_command("check").output
     assert "refused LDAP_BIND_DN" in refused
     assert SECRET not in refused + caplog.text
+
+
+@pytest.mark.one_database
+def test_second_factor_stops_the_directorys_password_and_digests(portal, directory):
+    names = ("new@lab.example", "ines")
+    directory.change(person_dn("ines"), description=[md5(f"{n}:{REALM}:{INES}") for n in names])
+    portal.configure(LDAP_DIGEST_ATTRIBUTE="description")
+    browser = portal.browser()
+    browser.sign_in("ines", INES)
+    add_second_factor(browser, INES)
+    for door in (digest, lambda *given: basic(*given).status_code):
+        # An address that only the directory knows yet.
+        for address in ("other@lab.example", names[0]):
+            portal.command("directory", "sync")
+            directory.change(person_dn("ines"), mail=address)
+        assert [door(portal, name, INES) for name in names] == [401, 401]
+    assert digest(portal, "ines", add_device_password(browser, password=INES)) == 200

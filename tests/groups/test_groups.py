@@ -15,7 +15,7 @@ def test_maker_manages_adds_names_a_co_manager_and_removes(portal):
     path = make(mei, "Field team")
     mei.get(path).follow("Add people").press("Add omar").press("Add carl")
     mei.get(path).press("Make manager omar")
-    page = portal.browser("omar").get(path).press("Remove carl")
+    page = portal.browser("omar").get(path).follow("Remove carl").press("Remove")
     assert page.first_column() == ["mei", "omar"]
     assert "example.org:Field team" in page.text
 

@@ -27,7 +27,7 @@ def test_migrations_match_the_models(portal):
 
 def is_of_the_first_version(row):
     """Later kinds and their rights come with their migrations."""
-    return row.get("kind", row["key"] if row.keys() == {"key"} else "form") == "form"
+    return row.get("kind", row["key"] if "is_custom" in row else "form") == "form"
 
 
 def test_accounts_groups_and_rights_of_the_first_version_open_whole(portal, tmp_path):
@@ -35,6 +35,8 @@ def test_accounts_groups_and_rights_of_the_first_version_open_whole(portal, tmp_
     portal.load("memberships", "group,username\nteam,mei")
     portal.grant(group="team")
     rows = portal.rows()
+    # It did not note who added someone to a group.
+    rows["memberships"][0] |= {"grantor": None}
     with new_database(tmp_path) as url:
         # Set up by hand, as the portal itself would upgrade it at once.
         old = Flask("old")

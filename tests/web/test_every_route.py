@@ -19,12 +19,19 @@ SETTLED = {"wren", "mei", "carl", "ada"}
 # Written out here, apart from the source, so that opening a route up takes two changes.
 ADMITTED = [
     (r"/(static|bootstrap)/.*|/healthz|/realm|/challenge", set(CALLERS)),
-    (r"/bam-server/|/htsget/reads/service-info|/catalogue(/.*)?", set(CALLERS)),
-    (r"/(bam-server|htsget)/.+", set()),
-    # A session is worth nothing here. They go by address, or by the Authorization header.
-    (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|cipresrest/.*)", set()),
     (
-        r"/|/(login|signup(/.*)?|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
+        r"/bam-server/|/htsget/reads/service-info|/catalogue(/.*)?|/api/v1/openapi.json|/.well-known/.*",
+        set(CALLERS),
+    ),
+    (r"/(bam-server|htsget)/.+", set()),
+    # With no question in its query, it is a 400 for all.
+    (r"/api/v1/gate", set(CALLERS)),
+    (r"/access/(grant/.*|requests(/.*)?|resources/.*/requestable)", SETTLED - {"wren"}),
+    (r"/access(?!/v1/)(/.*)?", SETTLED),
+    # A session is worth nothing here. They go by address, or by the Authorization header.
+    (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|access/v1/.*|cipresrest/.*)", set()),
+    (
+        r"/|/(login(/code)?|signup(/.*)?|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
         SETTLED | {"anonymous", "disabled"},
     ),
     (r"/logout|/account/password", SETTLED | {"temporary"}),
@@ -60,8 +67,18 @@ def routes(portal, caller, tmp_path):
     study = member.post("/studies/new", name="study", samples="a,b")
     member.post(f"{study.path}/order")
     portal.command("peer", "add", "other", f"http://127.0.0.1:{free_port()}")
+    portal.command("token", "add", "wiki", "--scope", "read")
+    portal.command("kind", "add", "report", "read")
+    portal.load("resources", "kind,key\nreport,q1")
     rows = portal.rows()
     values = {
+        "resource_id": id_in(table),
+        "grant_id": rows["grants"][0]["public_id"],
+        "token_id": rows["service_tokens"][0]["id"],
+        "user_id": portal.account("omar").id,
+        "device_id": 1,
+        "session_id": 0,
+        "sought": "action",
         "peer_id": rows["peers"][0]["id"],
         "sha256": rows["dataset_versions"][0]["sha256"],
         "file_id": id_in(table),
@@ -98,6 +115,8 @@ def routes(portal, caller, tmp_path):
         known = values | {"filename": files.get(rule.endpoint)}
         if rule.endpoint.startswith("jobs"):
             known["name"] = "STDOUT"
+        if rule.endpoint.startswith("kinds"):
+            known |= {"kind": "report", "resource_id": rows["resources"][-1]["id"]}
         path = adapter.build(rule.endpoint, {name: known[name] for name in rule.arguments})
         found += [(method, path) for method in sorted(rule.methods - {"HEAD", "OPTIONS"})]
     # What ends the caller's session or standing comes last.
@@ -171,6 +190,7 @@ ODD_TEXTS = [
 PARAMETERS = (
     "application q page type state sort who about event from to id token next formId formID "
 )
+PARAMETERS += "kind resource user "
 PARAMETERS += "odkId userId realm right groups md5 postfix region range username table below whose"
 
 

@@ -14,11 +14,17 @@ from portal.support.errors import Invalid
 
 blueprint = Routes("applications", "Applications that submit jobs or read samples.")
 
+_AUTH = {each.lower(): each for each in AuthType}
+
 
 class ApplicationSchema(Schema):
     id = fields.Integer(required=True)
     name = fields.String(required=True)
-    auth = fields.Enum(AuthType, by_value=fields.String, attribute="auth_type", required=True)
+    auth = fields.Function(
+        lambda its: its.auth_type.lower(),
+        required=True,
+        metadata={"type": "string", "enum": [*_AUTH]},
+    )
     owner = fields.String(attribute="owner.username", dump_default=None, allow_none=True)
     iss = fields.String(attribute="issuer.iss", dump_default=None, allow_none=True)
     active = fields.Boolean(attribute="is_active", required=True)
@@ -40,7 +46,7 @@ class TokenSettings(Schema):
 
 class NewApplication(Schema):
     name = Text(40, required=True)
-    auth = fields.Enum(AuthType, by_value=fields.String, required=True)
+    auth = fields.String(validate=validate.OneOf([*_AUTH]), required=True)
     owner = Text(254, "The developer's username.", required=True)
     auth_user = Text(100, "For an umbrella: the account that it signs in with.")
     tokens = fields.Nested(TokenSettings)
@@ -79,14 +85,14 @@ def add_application(given: Given) -> Given:
     Its key and password are shown only here.
     """
     for field, sort in (("auth_user", AuthType.UMBRELLA), ("tokens", AuthType.TOKEN)):
-        if (field in given) != (given["auth"] is sort):
-            raise Invalid(f"{field} is for {sort} applications, which all need it.", field)
+        if (field in given) != (_AUTH[given["auth"]] is sort):
+            raise Invalid(f"{field} is for {sort.lower()} applications, which all need it.", field)
     owner = account_named(service(), given["owner"], "owner")
     return operations.register(
         service(),
         owner,
         given["name"],
-        given["auth"],
+        _AUTH[given["auth"]],
         contact_of(owner),
         given.get("auth_user", ""),
         tokens=Tokens(**given["tokens"]) if "tokens" in given else None,
