@@ -9,9 +9,8 @@ from portal.web.errors import word_refusals_under
 
 
 def init_app(app: Flask) -> None:
-    app.register_blueprint(views.blueprint)
-    app.register_blueprint(gate.blueprint)
+    for part in (views, gate, management):
+        app.register_blueprint(part.blueprint)
     authzen.init_app(app)
-    management.init_app(app)
     for prefix in ("/api/v1/", "/access/v1/"):
         word_refusals_under(app, prefix, problem)

@@ -1,3 +1,5 @@
+import re
+
 from tests.harness.api import Service, question
 
 ASKED = question("mei", "read", "file", "x")
@@ -42,3 +44,15 @@ def test_token_expires(portal, later):
     later(days=365 * 100)
     assert statuses(service) == [401] * 3
     assert service.send("GET", "/api/v1/users").headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_every_documented_call_needs_its_scope(portal):
+    reader, writer, nobody = Service(portal, "read"), Service(portal, "write"), Service(portal)
+    nobody.token = "wrong"
+    for pattern, calls in portal.get("/api/v1/openapi.json").json["paths"].items():
+        path = re.sub(r"{\w+}", "999", pattern)
+        for method in calls.keys() - {"parameters"}:
+            right, wrong = (reader, writer) if method == "get" else (writer, reader)
+            refusals = [each.send(method, path).status_code for each in (wrong, nobody)]
+            assert refusals == [403, 401], (method, path)
+            assert right.send(method, path).status_code in {200, 400, 404}, (method, path)

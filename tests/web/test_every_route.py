@@ -73,9 +73,8 @@ def routes(portal, caller, tmp_path):
     rows = portal.rows()
     values = {
         "resource_id": id_in(table),
-        "grant_id": rows["grants"][0]["public_id"],
+        "part": "users",
         "token_id": rows["service_tokens"][0]["id"],
-        "user_id": portal.account("omar").id,
         "device_id": 1,
         "session_id": 0,
         "sought": "action",

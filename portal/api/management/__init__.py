@@ -1,48 +1,43 @@
-"""The management API. flask-smorest makes its OpenAPI document from the routes and schemas."""
+"""The management API. Its routes are loaded when first called, as most web processes never are."""
 
-from flask import Blueprint, Flask, current_app
-from flask_smorest import Api
+from typing import Any
+
+from flask import Blueprint, request
 from werkzeug import Response
 
-from portal.api.management import access, applications, audit, grants, groups, resources, users
-from portal.api.management.frame import PREFIX, Problem
-from portal.api.problems import MEDIA_TYPE
+from portal.api.problems import problem
+from portal.api.tokens import Scope, gate_for
 from portal.config import settings
-from portal.web import IdConverter, services
-from portal.web.gates import allow
+from portal.web import services
+from portal.web.gates import Gate, allow
 
+PREFIX = "/api/v1"
 blueprint = Blueprint("management", __name__, url_prefix=PREFIX)
 
-_PARTS = (users, groups, applications, resources, grants, access, audit)
+_PARTS = "users, groups, applications, kinds, resources, grants, explanation, 'what-if', audit"
+_PART = f"/<any({_PARTS}):part>"
+_METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"]
+_READERS, _WRITERS = gate_for(Scope.READ), gate_for(Scope.WRITE)
 
 
-class _Api(Api):  # type: ignore[misc]
-    def _register_error_handlers(self) -> None:
-        """The portal words its own errors."""
-
-    def _register_responses(self) -> None:
-        content = {MEDIA_TYPE: {"schema": Problem}}
-        self.spec.components.response("Problem", {"description": "A refusal", "content": content})
-
-    DEFAULT_ERROR_RESPONSE_NAME = "Problem"
+def _check_scope() -> Response | None:
+    return (_READERS if request.method in ("GET", "HEAD") else _WRITERS).check()
 
 
-def init_app(app: Flask) -> None:
-    options = {"title": "Research Portal management", "version": "1", "openapi_version": "3.0.3"}
-    api = app.extensions["management"] = _Api(
-        app, spec_kwargs=options | {"security": [{"token": []}]}
-    )
-    api.spec.components.security_scheme("token", {"type": "http", "scheme": "bearer"})
-    api.register_converter(
-        IdConverter, lambda _: {"type": "integer", "minimum": 1, "maximum": 999_999_999}
-    )
-    for part in _PARTS:
-        api.register_blueprint(part.blueprint)
-    app.register_blueprint(blueprint)
+@blueprint.route(_PART, methods=_METHODS)
+@blueprint.route(f"{_PART}/<path:rest>", methods=_METHODS)
+@allow(Gate("tokens with the scope read for a GET, and else write", _check_scope, problem))
+def call(**_path: str) -> Any:
+    from portal.api.management.assembly import assembled
+
+    routes = assembled().routes
+    endpoint, arguments = routes.url_map.bind("").match(request.path, request.method)
+    return routes.view_functions[endpoint](**arguments)
 
 
 @blueprint.get("/openapi.json")
 @allow(services.ANY_CLIENT)
 def description() -> Response:
-    document = current_app.extensions["management"].spec.to_dict()
-    return services.json_reply(document | {"servers": [{"url": settings().base_url}]})
+    from portal.api.management.assembly import assembled
+
+    return services.json_reply(assembled().document | {"servers": [{"url": settings().base_url}]})

@@ -1,4 +1,4 @@
-"""What the routes share: scopes, parsing, paging and committing."""
+"""What the routes share: parsing, paging and committing."""
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
@@ -13,18 +13,16 @@ from sqlalchemy import BigInteger, Select, literal
 from sqlalchemy.orm import InstrumentedAttribute
 from webargs.flaskparser import FlaskParser
 
-from portal.api.tokens import Scope, gate_for
+from portal.api.management import PREFIX
 from portal.extensions import db
 from portal.support.errors import InvalidFields, NotFound
 from portal.support.text import UNSTORABLE
-from portal.web.gates import allow
 from portal.web.services import json_body
 
 T = TypeVar("T")
 View = Callable[..., Any]
 Given = dict[str, Any]
 
-PREFIX = "/api/v1"
 MAX_FAULTS = 20
 
 
@@ -126,12 +124,11 @@ class Routes(flask_smorest.Blueprint):  # type: ignore[misc]
         gives: type[Schema] | None = None,
         status: int = 200,
     ) -> Callable[[View], View]:
-        """`route` is such as "GET /users". A GET needs the scope `read`, and all else `write`.
+        """`route` is such as "GET /users".
 
         What it `takes` comes from the query of a GET or DELETE, and else from the body.
         """
         method, _, path = route.partition(" ")
-        scope = Scope.READ if method == "GET" else Scope.WRITE
 
         def declare(view: View) -> View:
             wrapped = self.response(status if gives else 204, gives)(_committing(view))
@@ -139,8 +136,8 @@ class Routes(flask_smorest.Blueprint):  # type: ignore[misc]
                 place = "query" if method in ("GET", "DELETE") else "json"
                 wrapped = self.arguments(takes, location=place, error_status_code=400)(wrapped)
                 wrapped._apidoc["arguments"].pop("responses")
-            wrapped = self.doc(operationId=view.__name__, **{"x-scope": scope.value})(wrapped)
-            self.route(path, methods=[method])(allow(gate_for(scope))(wrapped))
+            wrapped = self.doc(operationId=view.__name__)(wrapped)
+            self.route(path, methods=[method])(wrapped)
             return view
 
         return declare
