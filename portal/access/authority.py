@@ -13,10 +13,15 @@ def require_steward(actor: Actor, kind: str) -> None:
     (require_curator if kind in CURATED_KINDS else require_administrator)(actor)
 
 
+def is_steward(actor: Actor, kind: str) -> bool:
+    return actor.is_staff if kind in CURATED_KINDS else actor.is_administrator
+
+
 def may_decide(actor: Actor, resource: Resource) -> bool:
     """Whether they see who reaches it, answer its requests, and end its grants."""
-    is_steward = actor.is_staff if resource.kind in CURATED_KINDS else actor.is_administrator
-    return is_steward or (actor.id is not None and actor.id == resource.owner_id)
+    return is_steward(actor, resource.kind) or (
+        actor.id is not None and actor.id == resource.owner_id
+    )
 
 
 def decided_by(account: Account) -> ColumnElement[bool]:

@@ -55,6 +55,12 @@ class Path:
     def group(self) -> str | None:
         return self.grant.principal.group.full_name if self.grant.principal.group else None
 
+    @property
+    def came_too_late(self) -> bool:
+        """Whether the group got the right only after the user's membership had ended."""
+        left_at = self.membership.expires_at if self.membership else None
+        return left_at is not None and left_at <= self.grant.granted_at
+
     def __str__(self) -> str:
         grant, place = self.grant, self.membership
         words = f"Through the group {self.group}" if self.group else "Directly"

@@ -1,5 +1,7 @@
 """Pages that say who can reach what, and why."""
 
+from dataclasses import replace
+
 from flask import Blueprint, request
 from sqlalchemy import select
 from werkzeug import Response
@@ -110,6 +112,8 @@ def _explained() -> dict[str, object]:
     if resource is None and me().is_administrator:
         raise NotFound(f"No {right.kind} has this key.")
     answer = resource and explanation.explain(user, right, resource)
+    if answer and not decides:
+        answer = replace(answer, paths=[path for path in answer.paths if not path.came_too_late])
     # Someone with no path to it is not told whether it exists.
     if not (resource and answer and (answer.paths or decides or resource.is_requestable)):
         answer, resource = Explanation(False, [], [explanation.Reason.NO_GRANT]), None

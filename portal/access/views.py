@@ -8,7 +8,7 @@ from portal.access import grid, operations, principals, queries, what_if
 from portal.access.authority import require_steward
 from portal.access.forms import GrantManyForm, GridForm, RightForm
 from portal.extensions import db
-from portal.models import Kind, Principal, Resource, Right
+from portal.models import Grant, Kind, Principal, Resource, Right
 from portal.support.errors import Invalid
 from portal.support.paging import Page
 from portal.support.text import counted
@@ -60,13 +60,7 @@ def _grid_page(
         with form.refusals():
             # The grid asks to be asked. The confirmation sends the same boxes, and does not.
             if "ask" in request.form and (going := grid.grants_in(me(), was_ticked - is_ticked)):
-                return page(
-                    "access/confirm.html",
-                    going=going,
-                    was_ticked=was_ticked - is_ticked,
-                    is_ticked=is_ticked - was_ticked,
-                    forecast=what_if.without_grants(me(), [grant.id for grant in going]),
-                )
+                return _confirmation(going, was_ticked - is_ticked, is_ticked - was_ticked)
             report = _apply(was_ticked, is_ticked)
             db.session.commit()
             flash(report)
@@ -76,6 +70,17 @@ def _grid_page(
     # A save that was refused comes back with the editor's own changes on today's grid.
     unsaved = {value: value in is_ticked for value in was_ticked ^ is_ticked}
     return page(template, form=form, kind=kind, rows=find_rows(), unsaved=unsaved, **context)
+
+
+def _confirmation(going: list[Grant], unticked: set[str], ticked: set[str]) -> Response:
+    """What the same save grants may keep a right alive, so it is granted here and then undone."""
+    try:
+        grid.save(me(), (), ticked)
+        forecast = what_if.without_grants(me(), [grant.id for grant in going])
+        boxes = {"was_ticked": unticked, "is_ticked": ticked}
+        return page("access/confirm.html", going=going, forecast=forecast, **boxes)
+    finally:
+        db.session.rollback()
 
 
 def _apply(was_ticked: set[str], is_ticked: set[str]) -> str:

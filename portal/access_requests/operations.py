@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from portal import audit
 from portal.access import operations as access
-from portal.access.authority import require_decider
+from portal.access.authority import is_steward, require_decider
 from portal.access.grants import Terms
 from portal.access.queries import find_grant
 from portal.accounts.queries import administrators
@@ -54,8 +54,14 @@ def _deciders(resource: Resource) -> list[Account]:
 
 @exclusive
 def approve(actor: Actor, request: AccessRequest, until: datetime | None, message: str) -> None:
-    _answer(actor, request, Event.ACCESS_REQUEST_APPROVED, message, until)
+    """It shortens no right, and an owner lifts no suspension with it."""
     holder = request.account.identity
+    if held := find_grant(request.resource, request.right, holder):
+        if held.is_suspended and not is_steward(actor, request.resource.kind):
+            raise Conflict("An administrator has suspended this right, and must answer this.")
+        if held.is_in_force and until:
+            until = max(until, held.expires_at) if held.expires_at else None
+    _answer(actor, request, Event.ACCESS_REQUEST_APPROVED, message, until)
     access.put_grant(actor, request.resource, request.right, holder, Terms(until))
     db.session.delete(request)
 

@@ -23,7 +23,7 @@ from portal.support.times import now
 STEP_SECONDS = 30
 RECOVERY_CODES = 10
 OFFER_LIFETIME = timedelta(hours=1)
-# Only someone who knows the password gets this far, so the account's own count locks no owner out.
+# Only someone who knows the password gets this far. A new password starts the counts afresh.
 TRIES = (
     Limit("codes", 10, timedelta(minutes=15), "wrong codes"),
     Limit("codes in a day", 50, timedelta(days=1), "wrong codes"),
@@ -94,14 +94,15 @@ def count_recovery_codes(account: Account) -> int:
 
 def require_code(account: Account, code: str) -> None:
     """Uses the code up, once the caller commits. Call it before any other change."""
+    guessed = (account.id, account.password_hash, account.encrypted_factor)
     for limit in TRIES:
-        limit.spend(account.id)
+        limit.spend(guessed)
     if not (_take_timed(account, code) or _take_recovery(account, code)):
         audit.record(None, Event.SIGN_IN_FAILED, account, after={"by": "code"})
         db.session.commit()
         raise Invalid(WRONG, "code")
     for limit in TRIES:
-        limit.forget(account.id)
+        limit.forget(guessed)
 
 
 def _step_of(secret: str, code: str) -> int | None:

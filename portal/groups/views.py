@@ -194,7 +194,7 @@ def delete(group_id: int) -> Response:
         "access/removal.html",
         form=form,
         title=f"Delete {group.name}?",
-        intro=f"It has {people}, who lose the {rights} granted to it. This cannot be undone.",
+        intro=f"It has {people} and {rights}. This cannot be undone.",
         button="Delete",
         forecast=what_if.without_group(me(), group),
     )

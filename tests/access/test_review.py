@@ -58,11 +58,12 @@ def test_command_gives_every_path_and_its_status(portal, field):
             "kind,resource,right,group,suspended\nform,survey,download,field,yes",
             "suspended",
         ),
-        ("memberships", "group,username,expires\nfield,wren,2020-01-01", "membership has ended"),
+        ("memberships", "group,username,expires\nfield,wren,2090-01-01", "membership has ended"),
     ],
 )
-def test_refusal_names_its_reason(portal, field, table, content, reason):
+def test_refusal_names_its_reason(portal, field, later, table, content, reason):
     portal.load(table, content)
+    later(days=_days_until(2091))
     status, text = explain(portal)
     assert status == 1
     assert reason in text
@@ -162,3 +163,17 @@ def test_manager_cannot_set_an_end_beyond_their_own(portal, field):
     for name, end in (("mei", ""), ("mei", "2091-01-01"), ("wren", "2091-01-01")):
         path = f"{field.path}/people/{portal.account(name).id}/end"
         assert "Your own membership" in field.browser.post(path, expires=end).error("expires")
+
+
+def test_forecast_counts_what_the_same_save_grants(portal, field):
+    portal.grant("submit", user="wren")
+    grid = portal.browser("ada").get(portal.form_path("survey"))
+    grid.tick("Download on Survey for field", on=False).tick("Download on Survey for wren")
+    with portal.unchanged():
+        assert fates(grid.press("Save rights")) == [[], ["mei", "wren"]]
+
+
+def test_former_member_is_not_told_what_the_group_got_later(portal, field):
+    portal.load("memberships", "group,username,expires\nfield,wren,2020-01-01")
+    text = portal.browser("wren").get(WHY).text
+    assert ("no grant" in text, "Survey" in text, "field" in text) == (True, False, False)

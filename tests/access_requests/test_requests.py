@@ -90,3 +90,22 @@ def test_owner_answers_for_their_file_and_can_take_it_back(portal):
     why = file.follow("Who can reach it").follow("Read on table.tsv for omar: why?")
     why.follow("Revoke from omar").press("Revoke")
     assert omar.get(file.path).status == 404
+
+
+def test_approval_shortens_no_right(portal, survey):
+    portal.grant(user="mei", expires="2090-01-01")
+    ask(portal.browser("mei"))
+    portal.browser("ada").get(portal.mail().link).press("Approve", expires="2080-01-01")
+    assert "until 1 Jan 2090" in portal.mail().body
+    assert portal.rows()["grants"][0]["expires_at"].year == 2090
+
+
+def test_owners_approval_lifts_no_suspension(portal):
+    mei, omar = portal.browser("mei"), portal.browser("omar")
+    file = upload(mei)
+    open_up(mei, id_in(file))
+    key = portal.rows()["resources"][0]["key"]
+    portal.load("grants", f"kind,resource,right,user,suspended\nfile,{key},read,omar,yes")
+    ask(omar, "table.tsv")
+    assert mei.get(portal.mail().link).press("Approve").status == 409
+    assert omar.get(file.path).status == 404

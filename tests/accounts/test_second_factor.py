@@ -173,3 +173,11 @@ def test_person_sees_and_ends_their_own_sessions(portal):
     assert (phone.signed_in_as(), laptop.signed_in_as()) == (None, "mei")
     page.press("End all the others")
     assert [each.signed_in_as() for each in (here, laptop, omar)] == ["mei", None, "omar"]
+
+
+def test_new_password_ends_the_wait_that_a_guesser_caused(portal):
+    _, codes = add_second_factor(portal.browser("mei"))
+    assert [with_code(portal, "abc").status for _ in range(11)][-1] == 429
+    temporary = portal.command("user", "reset-password", "mei").split()[-1]
+    page = portal.browser().sign_in("mei", temporary).press("Continue", code=codes[0])
+    assert page.path == "/account/password"
