@@ -103,8 +103,8 @@ def paths(
                 *(Grant.principal_id.label("holder_id"), Grant.resource_id, Grant.right_id),
             )
             .select_from(Grant)
-            .join(Resource)
-            .where(Grant.in_force(at), Resource.is_active, users(user_id), *about_grants)
+            .where(Resource.id == Grant.resource_id, Resource.is_active)
+            .where(Grant.in_force(at), users(user_id), *about_grants)
         )
 
     own = held_by(Grant.principal_id).join(Principal).where(~Principal.is_group())

@@ -146,7 +146,7 @@ def test_deleting_says_what_is_lost_and_a_new_group_of_that_name_inherits_nothin
     page = mei.get(make(mei, "team", "omar"))
     portal.grant(group="team")
     page = page.follow("Delete this group")
-    assert "2 people, who lose the 1 right" in page.text
+    assert "2 people lose 2 rights" in page.text
     page.press("Delete")
     make(mei, "team")
     assert portal.authorize("mei") == 403
