@@ -149,6 +149,7 @@ class Settings:
     admin_email: str = _setting(_matching(r"\S+@\S+", "an e-mail address"), "admin@localhost")
     trusted_proxies: int = _setting(_whole(0, 10), 0)
     service_networks: tuple[IPv4Network | IPv6Network, ...] = _setting(_networks)
+    access_log: str = _setting(_matching("usual|all|off", "usual, all or off"), "usual")
 
     mail_server: str | None = _setting(_line)
     mail_port: int = _setting(_whole(1, 65535), 25)
