@@ -8,11 +8,22 @@ from portal.support.errors import Invalid
 
 # What XML or one of the databases cannot hold, and what would steer a terminal.
 UNSTORABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_PIECE_LENGTH = 250
+# Each ends before an ASCII character if one is near, as that combines with nothing before it.
+_PIECES = re.compile(rf"(?s).{{1,{_PIECE_LENGTH}}}[^\x00-\x7f]{{0,{_PIECE_LENGTH}}}")
+_LONGEST_IN_ONE_PIECE = 4096
+
+
+def composed(text: str) -> str:
+    """NFC. Python sorts a run of accents in quadratic time, so long text goes in pieces."""
+    if len(text) <= _LONGEST_IN_ONE_PIECE:
+        return unicodedata.normalize("NFC", text)
+    return "".join(unicodedata.normalize("NFC", piece) for piece in _PIECES.findall(text))
 
 
 def fold(text: str) -> str:
     """The form in which names and addresses are compared."""
-    return unicodedata.normalize("NFC", text.strip()).casefold()
+    return composed(text.strip()).casefold()
 
 
 def shown(text: str, most: int = 80) -> str:
@@ -49,12 +60,12 @@ def clean_exact(text: str, field: str, most: int, label: str | None = None) -> s
 def clean_line(
     text: str, field: str, most: int, required: bool = False, label: str | None = None
 ) -> str:
-    line = re.sub(r"[\t\r\n\u2028\u2029]+", " ", unicodedata.normalize("NFC", text)).strip()
+    line = re.sub(r"[\t\r\n\u2028\u2029]+", " ", composed(text)).strip()
     return _checked(line, field, most, required, label)
 
 
 def clean_paragraphs(text: str, field: str, most: int, required: bool = False) -> str:
-    lines = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text)).strip()
+    lines = re.sub(r"\r\n?", "\n", composed(text)).strip()
     return _checked(lines, field, most, required, None)
 
 

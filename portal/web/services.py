@@ -13,8 +13,10 @@ from werkzeug import Response
 
 from portal.config import Settings, settings
 from portal.support.errors import Invalid, NotAllowed, Refusal, TooLarge
+from portal.support.json_text import read_json
 from portal.web.front_door import UNKNOWN_ORIGIN
 from portal.web.gates import Gate
+from portal.web.limits import read_at_most
 
 JSON = "application/json"
 XML = "text/xml; charset=utf-8"
@@ -60,23 +62,11 @@ def json_body() -> dict[str, Any]:
     too_large = TooLarge(f"The body can have {MAX_JSON_BYTES >> 20} MB at most.")
     if (request.content_length or 0) > MAX_JSON_BYTES:
         raise too_large
-    body = bytearray()
-    while chunk := request.stream.read(64 * 1024):
-        body += chunk
-        if len(body) > MAX_JSON_BYTES:
-            raise too_large
-    return json_object(body)
+    return json_object(read_at_most(request.stream, MAX_JSON_BYTES, too_large))
 
 
 def json_object(body: bytes | bytearray) -> dict[str, Any]:
-    try:
-        document = json.loads(body)
-    except RecursionError:
-        raise Invalid("The body is nested too deeply.") from None
-    except json.JSONDecodeError as error:
-        raise Invalid(f"The body is not JSON: {error}.") from None
-    except ValueError:
-        raise Invalid("The body is not JSON: it is not UTF-8, or has an endless number.") from None
+    document = read_json(body, "The body")
     if not isinstance(document, dict):
         raise Invalid("The body must be a JSON object.")
     return document

@@ -1,6 +1,5 @@
 """The catalogue's format. What a peer sends is checked like anything that a stranger sends."""
 
-import json
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +10,7 @@ from portal.expression.conditions import clean_condition
 from portal.expression.layout import MAX_NAME_LENGTH, MAX_SAMPLES
 from portal.models import DatasetVersion
 from portal.support.errors import Invalid
+from portal.support.json_text import read_json
 from portal.support.text import clean_exact, clean_paragraphs, shown
 from portal.support.times import iso, parse_instant
 
@@ -50,12 +50,9 @@ def entry_for(version: DatasetVersion) -> dict[str, Any]:
 
 
 def parse(body: bytes) -> list[Listing]:
-    try:
-        document = json.loads(body)
-    except (ValueError, RecursionError):
-        raise Invalid("It is not JSON.") from None
-    if _field(document, "format", int) != FORMAT:
-        raise Invalid(f"Its format is {document['format']}, and this release reads {FORMAT}.")
+    document = read_json(body, "It")
+    if (its := _field(document, "format", int)) != FORMAT:
+        raise Invalid(f"Its format is {its}, and this release reads {FORMAT}.")
     entries = _field(document, "datasets", list)
     if len(entries) > MAX_ENTRIES:
         raise Invalid(f"It has over {MAX_ENTRIES:,} entries.")
