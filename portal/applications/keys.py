@@ -2,7 +2,6 @@
 
 import base64
 import codecs
-import json
 import re
 from contextlib import suppress
 from functools import lru_cache
@@ -18,12 +17,13 @@ from jwt.algorithms import HMACAlgorithm, RSAAlgorithm
 from portal.models import Issuer
 from portal.support import crypto
 from portal.support.errors import Invalid, Unavailable
+from portal.support.json_text import read_json
 from portal.support.text import counted, shown
 
 ALGORITHMS = ("RS256", "RS384", "RS512", "HS256", "HS384", "HS512")
 MAX_BYTES = 32 * 1024
 LEAST_RSA_BITS = 2048
-_PEM = re.compile(rb"-{3,} ?BEGIN ([A-Z0-9 ]+?) ?-{3,}([^-]*)")
+_PEM = re.compile(rb"--- ?BEGIN ([A-Z0-9 ]+?) ?-{3,}([^-]*)")
 _UNREADABLE = (
     ValueError,
     TypeError,
@@ -106,7 +106,7 @@ def _secret(raw: bytes, algorithm: str) -> Key:
 
 def _public_key_in(raw: bytes) -> object:
     """None if it is not a key at all, and so may be a secret."""
-    text = re.sub(rb"\\+[rn]", b"\n", raw).replace(b"\\/", b"/").strip()
+    text = re.sub(rb"(?<!\\)\\+[rn]", b"\n", raw).replace(b"\\/", b"/").strip()
     if blocks := _PEM.findall(text):
         if any(b"PRIVATE" in label for label, _ in blocks):
             raise Invalid(_PRIVATE, "key")
@@ -141,8 +141,11 @@ def _from_der(der: bytes) -> object:
 
 
 def _from_jwk(raw: bytes) -> object:
-    with suppress(*_UNREADABLE, RecursionError):
-        jwk = json.loads(raw)
+    try:
+        jwk = read_json(raw, "The key")
+    except Invalid:
+        return None
+    with suppress(*_UNREADABLE):
         if isinstance(jwk, dict) and "kty" in jwk:
             if "d" in jwk:
                 raise Invalid(_PRIVATE, "key")

@@ -13,6 +13,7 @@ from portal.jobs.parameters import Parameter, Type
 from portal.support.errors import Invalid, NotFound
 from portal.support.text import UNSTORABLE, shown
 
+MAX_FILE_BYTES = 256 * 1024
 PLACEHOLDER = re.compile(r"\{([A-Za-z]\w*)\}", re.ASCII)
 # A trailing _ is left free for clients to add.
 _NAME = re.compile(r"[A-Za-z]([A-Za-z0-9_]{0,58}[A-Za-z0-9])?")
@@ -99,11 +100,19 @@ def tool_named(tool_id: str) -> Tool:
     raise NotFound(f"There is no tool {shown(tool_id)}. The tools are: {offered}.")
 
 
+def _toml_in(path: Path) -> dict[str, Any]:
+    _require(path.stat().st_size <= MAX_FILE_BYTES, f"It has over {MAX_FILE_BYTES >> 10} kB.")
+    try:
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except RecursionError:
+        raise BadDeclaration("It is nested too deeply.") from None
+
+
 def _read_tool(path: Path) -> Tool:
     _require(
         re.fullmatch(r"[A-Za-z0-9_-]{1,40}", path.stem), "Name it with letters, digits, _ or -."
     )
-    table = _checked(tomllib.loads(path.read_text("utf-8-sig")), _TOOL_KEYS, "The file")
+    table = _checked(_toml_in(path), _TOOL_KEYS, "The file")
     inputs = {name: _input(name, each) for name, each in table.get("inputs", {}).items()}
     parameters = {
         name: _parameter(name, each) for name, each in table.get("parameters", {}).items()

@@ -10,6 +10,10 @@ from portal.support.errors import Invalid, TooLarge
 
 MAX_BYTES = 10 * 1024 * 1024
 MAX_DEPTH = 200
+MAX_TAGS = 1_000_000
+MAX_ATTRIBUTES = 500_000
+# The parser copies it into the name of every element.
+MAX_NAMESPACE_LENGTH = 1000
 _PRIMARY_INSTANCE = ["html", "head", "model", "instance"]
 _TITLE = ["html", "head", "title"]
 
@@ -33,6 +37,8 @@ class _Reader:
     own_namespace: str = ""
 
     def start_ns(self, prefix: str, uri: str) -> None:
+        if len(uri) > MAX_NAMESPACE_LENGTH:
+            raise Invalid(f"A namespace has over {MAX_NAMESPACE_LENGTH:,} characters.", "file")
         if not prefix:
             self.own_namespace = uri
 
@@ -58,6 +64,11 @@ def read_xform(xml: bytes) -> XForm:
         raise TooLarge(f"An XForm can have {MAX_BYTES >> 20} MB at most.", "file")
     if xml.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Invalid("This is a spreadsheet. Convert the XLSForm to XML, and upload that.", "file")
+    # Counted by their signs, as the parser makes all of an element's attributes at once.
+    if xml.count(b"<") > MAX_TAGS or xml.count(b"=") > MAX_ATTRIBUTES:
+        raise TooLarge(
+            f"An XForm can have {MAX_TAGS:,} tags and {MAX_ATTRIBUTES:,} attributes.", "file"
+        )
     reader = _parse(xml)
     if reader.root is None:
         raise Invalid("This is not an XForm: it has no html/head/model/instance with data.", "file")
@@ -68,9 +79,14 @@ def read_xform(xml: bytes) -> XForm:
     return XForm(form_id, title or form_id, reader.root.get("version", ""))
 
 
+def _refuse_defaults(*_declaration: object) -> None:
+    raise Invalid("The XML declares attributes in a DTD, which the portal does not read.", "file")
+
+
 def _parse(xml: bytes) -> _Reader:
     reader = _Reader()
     parser = DefusedXMLParser(target=reader)
+    parser.parser.AttlistDeclHandler = _refuse_defaults
     try:
         parser.feed(xml)
         parser.close()

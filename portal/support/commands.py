@@ -1,9 +1,11 @@
 """What the commands of every feature share."""
 
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec
+from typing import IO, ParamSpec
 
 import click
 
@@ -11,6 +13,8 @@ from portal.extensions import db
 from portal.support.errors import Invalid
 
 P = ParamSpec("P")
+
+MAX_PASSWORD_LINE_BYTES = 16 * 1024
 
 
 def in_portal(command: Callable[P, str | None]) -> Callable[P, None]:
@@ -32,7 +36,20 @@ def read_password() -> str:
     """One line of standard input, which keeps a password out of the process list."""
     if sys.stdin.isatty():
         return str(click.prompt("Password", hide_input=True, err=True))
+    line = sys.stdin.buffer.readline(MAX_PASSWORD_LINE_BYTES + 1)
+    if len(line) > MAX_PASSWORD_LINE_BYTES:
+        raise Invalid(f"The password's line has over {MAX_PASSWORD_LINE_BYTES >> 10} kB.")
     try:
-        return sys.stdin.buffer.readline().decode().rstrip("\r\n")
+        return line.decode().rstrip("\r\n")
     except UnicodeDecodeError:
         raise Invalid("The password on standard input is not UTF-8.") from None
+
+
+def seekable(file: IO[bytes]) -> IO[bytes]:
+    """A pipe is copied to disk, until the command ends."""
+    if file.seekable():
+        return file
+    copy = click.get_current_context().with_resource(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(file, copy)
+    copy.seek(0)
+    return copy

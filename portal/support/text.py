@@ -11,7 +11,7 @@ UNSTORABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe
 _PIECE_LENGTH = 250
 # Each ends before an ASCII character if one is near, as that combines with nothing before it.
 _PIECES = re.compile(rf"(?s).{{1,{_PIECE_LENGTH}}}[^\x00-\x7f]{{0,{_PIECE_LENGTH}}}")
-_LONGEST_IN_ONE_PIECE = 4096
+_LONGEST_IN_ONE_PIECE = 1000
 
 
 def composed(text: str) -> str:

@@ -1,11 +1,10 @@
-import io
 import sys
 from typing import BinaryIO
 
 import click
 
 from portal.models import COMMAND_LINE
-from portal.support.commands import in_portal
+from portal.support.commands import in_portal, seekable
 from portal.support.errors import Invalid
 from portal.support.tables.writer import write_csv
 from portal.support.text import counted
@@ -38,9 +37,8 @@ def _add_commands(name: str, layout: Layout) -> None:
     @click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
     @in_portal
     def read(file: BinaryIO, dry_run: bool) -> str:
-        stream = file if file.seekable() else io.BytesIO(file.read())
         report = operations.import_table(
-            COMMAND_LINE, layout, stream, dry_run=dry_run, progress=_show_progress
+            COMMAND_LINE, layout, seekable(file), dry_run=dry_run, progress=_show_progress
         )
         for line in [*report.notes, *(f"Line {n}: {fault}" for n, fault in report.faults)]:
             click.echo(line, err=True)

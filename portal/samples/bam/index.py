@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from portal.samples.bam.bgzf import Damaged
 
+MAX_UNPACKED_BYTES = 256 * 1024 * 1024
 _COUNT = struct.Struct("<I")
 _CHUNK = struct.Struct("<QQ")
 # A bin's number, in CSI the least offset of a read that reaches into it, and its number of chunks.
@@ -99,6 +100,8 @@ def _read(path: Path, at: int = 0, size: int = -1) -> bytes:
 
 @lru_cache(maxsize=64)
 def _layout_of(path: Path, *_version: int) -> _Layout:
+    if _read(path, MAX_UNPACKED_BYTES, 1):
+        raise Damaged(f"its index has over {MAX_UNPACKED_BYTES >> 20} MB when it is unpacked")
     data = _read(path)
     is_csi, shift, depth, at = data[:4] == b"CSI\1", 14, 5, 4
     if is_csi:

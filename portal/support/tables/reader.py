@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -13,6 +13,9 @@ from portal.support.tables.sources import Lines, open_source
 from portal.support.text import shown
 
 HEADER_WITHIN_LINES = 50
+# No known column is spelled at such length, and normalising takes quadratic time.
+_LONGEST_TITLE = 100
+_NO_LETTER = re.compile(r"[\W_]")
 
 
 class Row(NamedTuple):
@@ -24,7 +27,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    rows: Iterator[Row]
+    rows: Generator[Row, None, None]
     notes: list[str]
 
 
@@ -48,7 +51,9 @@ def read_table(stream: IO[bytes], required: Sequence[str], optional: Sequence[st
 
 
 def _plain(title: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).lower())
+    if len(title) > _LONGEST_TITLE:
+        return ""
+    return _NO_LETTER.sub("", unicodedata.normalize("NFKC", title).lower())
 
 
 def _find_header(
@@ -59,7 +64,7 @@ def _find_header(
         # With the wrong separator, quotes can fall anywhere.
         with closing(reading()) as lines, suppress(Invalid):
             for number, cells in islice(lines, HEADER_WITHIN_LINES):
-                found = {known[title] for title in map(_plain, cells) if title in known}
+                found = {known[title] for title in map(_plain, set(cells)) if title in known}
                 if found.issuperset(required):
                     return reading, number, cells
                 nearest = max(nearest, found, key=len)
@@ -67,7 +72,9 @@ def _find_header(
     raise Invalid(f"The table needs a header with {', '.join(required)}. Missing: {missing}.")
 
 
-def _rows(lines: Lines, header_line: int, columns: dict[str, int], width: int) -> Iterator[Row]:
+def _rows(
+    lines: Lines, header_line: int, columns: dict[str, int], width: int
+) -> Generator[Row, None, None]:
     for number, cells in lines:
         if number <= header_line or not any(cells):
             continue

@@ -3,18 +3,17 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from datetime import date, time
 from functools import partial
 from typing import IO
 
-from portal.support.errors import Invalid, Refusal, TooLarge
+from portal.support.errors import Invalid, TooLarge
+from portal.support.tables import workbook
 from portal.support.tables.decoding import WINDOWS, detect_encoding
 
-MAX_UNPACKED_BYTES = 500 * 1024 * 1024
+MAX_UNPACKED_BYTES = workbook.MAX_UNPACKED_BYTES
+MAX_COLUMNS = workbook.MAX_COLUMNS
 MAX_LINE_CHARACTERS = 1024 * 1024
 _OLE_MARK = b"\xd0\xcf\x11\xe0"
 _GUARDED_FORMULA = re.compile(r"'+[=+\-@\t\r]")
@@ -51,13 +50,14 @@ def open_source(stream: IO[bytes], separators: str = ",;\t", as_written: bool = 
 def _text_lines(stream: IO[bytes], encoding: str, separator: str, as_written: bool) -> Lines:
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, newline="")
-    at_end = False
+    # For one row, which quotes can spread over many lines.
+    room, at_end = MAX_LINE_CHARACTERS, False
 
     def physical_lines() -> Iterator[str]:
-        nonlocal at_end
-        while line := text.readline(MAX_LINE_CHARACTERS):
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise TooLarge(f"Line {number} has over {MAX_LINE_CHARACTERS:,} characters.")
+        nonlocal room, at_end
+        while line := text.readline(room):
+            if not (room := room - len(line)):
+                raise _too_long(number)
             yield line
         at_end = True
 
@@ -68,10 +68,15 @@ def _text_lines(stream: IO[bytes], encoding: str, separator: str, as_written: bo
             # Only an open quote makes the reader look past the last line for the end of a row.
             if at_end:
                 raise Invalid(f"Line {number} opens a quote that is never closed.")
+            if len(cells) > MAX_COLUMNS:
+                raise TooLarge(f"Line {number} has over {MAX_COLUMNS:,} columns.")
             yield number, cells if as_written else [*map(trimmed, cells)]
-            number = reader.line_num + 1
+            number, room = reader.line_num + 1, MAX_LINE_CHARACTERS
     except csv.Error:
-        raise Invalid(f"Line {number} has a cell that never ends. Is a quote left open?") from None
+        raise Invalid(
+            f"Line {number} has a cell that never ends, or is over {csv.field_size_limit():,} "
+            "characters long. Is a quote left open?"
+        ) from None
     finally:
         if not stream.closed:
             text.detach()
@@ -84,40 +89,17 @@ def trimmed(cell: str) -> str:
 
 
 def _open_workbook(stream: IO[bytes]) -> Source:
-    from openpyxl import load_workbook
+    book = workbook.Workbook(stream)
 
-    # openpyxl has no error class of its own for a damaged file.
-    damaged = Invalid("This is not an xlsx workbook that can be read. Save it again, or as CSV.")
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) > MAX_UNPACKED_BYTES:
-            raise TooLarge(f"The workbook unpacks to over {MAX_UNPACKED_BYTES >> 20} MB.")
-        with warnings.catch_warnings(action="ignore"):
-            workbook = load_workbook(stream, read_only=True, data_only=True)
-    except Refusal:
-        raise
-    except Exception:
-        raise damaged from None
+    def sheet_lines(sheet: str) -> Lines:
+        for number, cells in book.rows(sheet):
+            # Every cell can point to the same long string.
+            if sum(map(len, cells)) >= MAX_LINE_CHARACTERS:
+                raise _too_long(number)
+            yield number, [*map(trimmed, cells)]
 
-    def sheet_lines(index: int) -> Lines:
-        sheet = workbook.worksheets[index]
-        try:
-            # Some programs write a wrong size, which would cut rows off.
-            sheet.reset_dimensions()
-            for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-                yield number, [_cell_text(value) for value in values]
-        except Exception:
-            raise damaged from None
-
-    return Source(
-        [partial(sheet_lines, index) for index in range(len(workbook.worksheets))], [], True
-    )
+    return Source([partial(sheet_lines, sheet) for sheet in book.sheets], [], True)
 
 
-def _cell_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return trimmed(str(value))
+def _too_long(number: int) -> TooLarge:
+    return TooLarge(f"Line {number} has over {MAX_LINE_CHARACTERS:,} characters.")
