@@ -77,6 +77,14 @@ def _total(whose: ColumnElement[bool]) -> int:
     return int(db.session.scalar(query) or 0)
 
 
+def free_bytes(path: str = "") -> int:
+    """Where a path of the instance is kept, by default users' files. Its folder may be a link to
+    a disk that machines share."""
+    instance = settings().instance
+    folder = instance / (path.partition("/")[0] or "files")
+    return shutil.disk_usage(folder if folder.is_dir() else instance).free
+
+
 def room_for(allocation: Allocation) -> Room:
     """By how much the allocation could grow."""
     account = db.session.get(Account, allocation.account_id) if allocation.account_id else None
@@ -101,7 +109,7 @@ def room_for(allocation: Allocation) -> Room:
         floor = int(settings().free_disk_floor_mb * MB)
     # What other uploads have booked is not on the disk yet.
     arriving = _total(Allocation.ends_at.is_not(None) & (Allocation.path != allocation.path))
-    free = shutil.disk_usage(settings().instance).free - arriving - floor
+    free = free_bytes(allocation.path) - arriving - floor
     return min(*rooms, Room(free, "The portal's disk is nearly full. Ask an administrator."))
 
 

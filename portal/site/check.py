@@ -18,7 +18,8 @@ from portal.directory.connection import DirectoryDown
 from portal.extensions import db
 from portal.groups.queries import groups_of
 from portal.jobs.tools import read_tools
-from portal.models import Account, Grant, Identity, Issuer, Peer, Principal, Sample
+from portal.models import Account, Allocation, Grant, Identity, Issuer, Peer, Principal, Sample
+from portal.quotas import disk
 from portal.support import crypto, mail
 from portal.support.errors import Unavailable
 from portal.support.mail import QueuedMail
@@ -48,6 +49,7 @@ def findings() -> Iterator[Finding]:
         _ids,
         _mail,
         _queue,
+        _folders,
         _tools,
         _samples,
         _directory,
@@ -143,6 +145,20 @@ def _queue() -> Iterator[Finding]:
         yield Finding(Verdict.OK, "The task queue answers.")
 
 
+def _folders() -> Iterator[Finding]:
+    """As on a machine that does not share them with the others."""
+    for name in ("files", "jobs", "datasets"):
+        kept = (Allocation.ends_at.is_(None), Allocation.account_id.is_not(None))
+        some = select(Allocation.path).where(*kept, Allocation.path.startswith(f"{name}/"))
+        paths = [settings().instance / path for path in db.session.scalars(some.limit(20))]
+        if not all(path.is_dir() for path in paths):
+            yield Finding(
+                Verdict.PROBLEM,
+                f"{settings().instance / name} lacks folders that the database lists. Mount the "
+                "folder that all machines share, or restore it from a backup.",
+            )
+
+
 def _tools() -> Iterator[Finding]:
     tools, faults = read_tools()
     for path, fault in faults.items():
@@ -154,7 +170,7 @@ def _tools() -> Iterator[Finding]:
             yield Finding(
                 Verdict.PROBLEM, f"The tool {tool.id} needs {tool.command[0]}. Install it."
             )
-    free, floor = shutil.disk_usage(settings().instance).free, settings().free_disk_floor_mb * 2**20
+    free, floor = disk.free_bytes(), settings().free_disk_floor_mb * 2**20
     if free < floor:
         left = size_in_words(free)
         yield Finding(Verdict.NOTE, f"With {left} of disk free, only members can store anything.")

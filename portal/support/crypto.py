@@ -14,9 +14,24 @@ from typing import Any
 
 from cryptography.fernet import Fernet, InvalidToken
 from flask import Flask, current_app
-from itsdangerous import BadData, URLSafeTimedSerializer
+from itsdangerous import BadData, SignatureExpired, TimestampSigner, URLSafeTimedSerializer
 
 from portal.config import ConfigurationError
+
+CLOCK_SKEW_SECONDS = 5
+
+
+class SkewTolerantSigner(TimestampSigner):
+    """Its parent refuses what another machine has just signed, if that one's clock is ahead."""
+
+    def unsign(
+        self, signed_value: str | bytes, max_age: int | None = None, return_timestamp: bool = False
+    ) -> Any:
+        value, signed_at = super().unsign(signed_value, return_timestamp=True)
+        age = self.get_timestamp() - signed_at.timestamp()
+        if max_age is not None and not -CLOCK_SKEW_SECONDS <= age <= max_age:
+            raise SignatureExpired(f"It is {age:.0f} s old.", value, signed_at)
+        return (value, signed_at) if return_timestamp else value
 
 
 def init_app(app: Flask) -> None:
@@ -77,7 +92,7 @@ def sign(purpose: str, value: object) -> str:
 def unsign(purpose: str, token: str, lifetime: timedelta) -> Any:
     """The signed value. None if the token is forged, too old, or made for another purpose."""
     try:
-        serializer = URLSafeTimedSerializer(key_for(purpose))
+        serializer = URLSafeTimedSerializer(key_for(purpose), signer=SkewTolerantSigner)
         return serializer.loads(token, max_age=int(lifetime.total_seconds()))
     except BadData:
         return None

@@ -4,6 +4,7 @@ import re
 import secrets
 import shutil
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -39,5 +40,7 @@ def kept(owner: Account, token: str) -> Path:
 
 def remove_old_uploads() -> None:
     for path in _folder().glob("*"):
-        if path.stat().st_mtime < time.time() - KEEP_SECONDS:
-            path.unlink(missing_ok=True)
+        # Another worker may be doing the same.
+        with suppress(FileNotFoundError):
+            if path.stat().st_mtime < time.time() - KEEP_SECONDS:
+                path.unlink()

@@ -112,7 +112,7 @@ def _complete(
     if version.size > config.peer_table_mb * MB:
         raise PeerFault(f"offers {size_in_words(version.size)}, which is more than PEER_TABLE_MB")
     needed = version.size - part.seek(0, os.SEEK_END) + config.free_disk_floor_mb * MB
-    if shutil.disk_usage(config.instance).free < needed:
+    if shutil.disk_usage(version.path.parent).free < needed:
         raise Unavailable("The portal's disk has no room for this table. Ask an administrator.")
     while (had := part.seek(0, os.SEEK_END)) < version.size:
         try:
