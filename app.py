@@ -8,5 +8,7 @@ if __name__ == "__main__":
     main(["serve", *sys.argv[1:]])
 else:
     from portal import create_app
+    from portal.support import logs
 
+    logs.configure()
     app = create_app()

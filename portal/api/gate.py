@@ -2,7 +2,7 @@
 
 from urllib.parse import quote
 
-from flask import Blueprint, request
+from flask import Blueprint, g, request
 from werkzeug import Response
 
 from portal.access.decision import Subject, is_allowed
@@ -13,6 +13,7 @@ from portal.groups.queries import groups_of
 from portal.models import Account
 from portal.support.errors import NotAllowed, NotAuthenticated, Refusal, TooMany
 from portal.web import services
+from portal.web.front_door import DECISIONS, ONE_DECISION
 from portal.web.gates import Gate, allow
 from portal.web.visitor import signed_in_account
 
@@ -51,8 +52,10 @@ def _in_header(name: str) -> str:
 @allow(Gate("visitors with a session or a password", lambda: None, _refuse))
 def check() -> Response:
     kind, key, right = services.required(request.args, "kind", "resource", "right")
-    account = _visitor()
-    if not is_allowed(Subject.of(account), right, kind, key):
+    account = g.device_account = _visitor()
+    allowed = is_allowed(Subject.of(account), right, kind, key)
+    request.environ[DECISIONS] = ONE_DECISION[allowed]
+    if not allowed:
         raise NotAllowed("You do not hold this right.")
     headers = {
         "Remote-User": _in_header(account.username),

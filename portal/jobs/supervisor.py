@@ -24,6 +24,7 @@ from portal.jobs.ledger import Run
 from portal.models import Job
 from portal.quotas import disk
 from portal.quotas.disk import MB, OverQuota
+from portal.support import logs
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class Supervisor:
         self._is_too_big = False
 
     def see_through(self) -> None:
+        logs.subject.set(f"job:{self.run.job_id}")
         folder = self.run.folder
         try:
             for each in (folder.work, folder.scratch, folder.logs):
@@ -48,6 +50,7 @@ class Supervisor:
         disk.remove_folder(folder.scratch)
         self._finish(ending)
         db.session.commit()
+        log.info("Run %s is over after %.1f s of CPU time.", folder.run, self._cpu)
 
     def _launch(self) -> subprocess.Popen[bytes]:
         run, limits = self.run, self.run.limits

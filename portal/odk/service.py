@@ -16,6 +16,7 @@ from portal.odk.documents import Document
 from portal.support.database import question_engine
 from portal.support.errors import NotAllowed, NotFound, Refusal
 from portal.web import services
+from portal.web.front_door import DECISIONS, ONE_DECISION
 from portal.web.gates import Gate, allow
 from portal.web.services import ANY_CLIENT, SERVERS
 
@@ -84,6 +85,7 @@ def form_xml() -> Response:
 @allow(SERVERS)
 def authorize() -> Response:
     allowed = is_authorized(request.args, settings(), question_engine())
+    request.environ[DECISIONS] = ONE_DECISION[allowed]
     status = 200 if allowed else 403
     if services.wants_json():
         return services.json_reply({"allowed": allowed}, status)

@@ -2,8 +2,9 @@
 
 from flask import Flask
 
-from portal.site import views
+from portal.site import metrics, views
 
 
 def init_app(app: Flask) -> None:
     app.register_blueprint(views.blueprint)
+    app.register_blueprint(metrics.blueprint)

@@ -18,7 +18,7 @@ from granian.log import LogLevels
 
 from portal import create_app
 from portal.config import ConfigurationError, load_settings
-from portal.support import queue
+from portal.support import logs, queue
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,7 @@ RESTART_PAUSE_SECONDS = 2
 
 
 def configure_logging() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("portal").setLevel(logging.INFO)
+    logs.configure()
 
 
 def address_of(host: str, port: int) -> str:
@@ -72,6 +71,8 @@ def run_web_server(target: str, host: str, port: int, workers: int) -> None:
         respawn_failed_workers=True,
         workers_kill_timeout=5,
         log_level=LogLevels.error,
+        # With no handler of its own, its lines come through ours.
+        log_dictconfig={"loggers": {}},
     ).serve()
 
 

@@ -5,8 +5,8 @@ from werkzeug.routing import BaseConverter
 
 from portal.config import settings
 from portal.extensions import bootstrap
-from portal.support import paging, text, times
-from portal.web import errors, gates, pages, visitor
+from portal.support import logs, paging, text, times
+from portal.web import access_log, errors, gates, pages, visitor
 from portal.web.front_door import FrontDoor
 
 
@@ -32,6 +32,7 @@ def init_app(app: Flask) -> None:
     app.url_map.strict_slashes = app.url_map.merge_slashes = False
     app.extensions["front_door"] = FrontDoor(app.wsgi_app, config)
     app.wsgi_app = app.extensions["front_door"]  # type: ignore[method-assign]
+    app.log_exception = access_log.log_fault  # type: ignore[method-assign]
     bootstrap.init_app(app)
     visitor.init_app(app)
     gates.init_app(app)
@@ -43,6 +44,7 @@ def init_app(app: Flask) -> None:
     app.jinja_env.globals.update(
         csrf_token=pages.csrf_token,
         one_page=paging.one_page,
+        request_id=logs.subject.get,
         same_page=pages.same_page,
         settings=settings,
     )

@@ -29,7 +29,11 @@ ADMITTED = [
     (r"/access/(grant/.*|requests(/.*)?|resources/.*/requestable)", SETTLED - {"wren"}),
     (r"/access(?!/v1/)(/.*)?", SETTLED),
     # A session is worth nothing here. They go by address, or by the Authorization header.
-    (r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|access/v1/.*|cipresrest/.*)", set()),
+    (r"/metrics", set()),
+    (
+        r"/(authorize|userInfo|authCheck|formList|formXml|api/.*|access/v1/.*|cipresrest/.*)",
+        set(),
+    ),
     (
         r"/|/(login(/code)?|signup(/.*)?|request-membership|(forgot|resend|reset)-password|account/email/confirm)",
         SETTLED | {"anonymous", "disabled"},

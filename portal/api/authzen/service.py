@@ -1,6 +1,7 @@
 import io
 import json
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 from wsgiref.types import WSGIEnvironment
 
@@ -17,7 +18,7 @@ from portal.support.database import question_engine
 from portal.support.errors import Invalid
 from portal.support.links import link_to
 from portal.web import services
-from portal.web.front_door import Shortcut
+from portal.web.front_door import DECISIONS, ONE_DECISION, Shortcut
 from portal.web.gates import allow
 
 blueprint = Blueprint("authzen", __name__)
@@ -56,6 +57,13 @@ def _echoed(environ: WSGIEnvironment) -> list[tuple[str, str]]:
     return [("X-Request-ID", given)] if is_fit else []
 
 
+def _tally(reply: Reply) -> tuple[int, int]:
+    if "decision" in reply:
+        return ONE_DECISION[reply["decision"]]
+    allowed = sum(map(itemgetter("decision"), reply["evaluations"]))
+    return allowed, len(reply["evaluations"]) - allowed
+
+
 @blueprint.after_request
 def _echo(response: Response) -> Response:
     response.headers.extend(_echoed(request.environ))
@@ -65,13 +73,17 @@ def _echo(response: Response) -> Response:
 @blueprint.post(EVALUATION)
 @allow(DECIDERS)
 def evaluate() -> Response:
-    return services.json_reply(evaluation.evaluate(_body(), settings(), question_engine()))
+    reply = evaluation.evaluate(_body(), settings(), question_engine())
+    request.environ[DECISIONS] = _tally(reply)
+    return services.json_reply(reply)
 
 
 @blueprint.post(EVALUATIONS)
 @allow(DECIDERS)
 def evaluate_many() -> Response:
-    return services.json_reply(evaluation.evaluate_many(_body(), settings(), question_engine()))
+    reply = evaluation.evaluate_many(_body(), settings(), question_engine())
+    request.environ[DECISIONS] = _tally(reply)
+    return services.json_reply(reply)
 
 
 @blueprint.post("/access/v1/search/<any(subject, resource, action):sought>")
@@ -114,6 +126,7 @@ def _shortcut(app: Flask, decide: Callable[[Document, Settings, Engine], Reply])
         # The route meets it again, logs it and words it.
         except Exception:
             return None
+        environ[DECISIONS] = _tally(reply)
         headers = [("Content-Type", services.JSON), *_echoed(environ)]
         return "200 OK", headers, json.dumps(reply).encode()
 
