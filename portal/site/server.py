@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from flask import Flask
 from granian import Granian
 from granian.constants import Interfaces
+from granian.http import HTTP1Settings, HTTP2Settings
 from granian.log import LogLevels
 
 from portal import create_app
@@ -68,6 +69,8 @@ def run_web_server(target: str, host: str, port: int, workers: int) -> None:
         port=port,
         interface=Interfaces.WSGI,
         workers=workers,
+        # Or it would take 16 MB of headers on each stream.
+        http2_settings=HTTP2Settings(max_headers_size=HTTP1Settings.max_buffer_size),
         respawn_failed_workers=True,
         workers_kill_timeout=5,
         log_level=LogLevels.error,

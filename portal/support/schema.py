@@ -9,6 +9,7 @@ from sqlalchemy.exc import DBAPIError
 
 from portal.config import ConfigurationError, bundled, settings
 from portal.extensions import db, migrations
+from portal.support.upgrade_lock import sole_upgrader
 
 
 def init_app(app: Flask) -> None:
@@ -28,7 +29,8 @@ def init_app(app: Flask) -> None:
         if current != known[-1]:
             from alembic import command
 
-            command.upgrade(migrations().get_config(str(folder).replace("%", "%%")), "head")
+            with sole_upgrader(db.engine):
+                command.upgrade(migrations().get_config(str(folder).replace("%", "%%")), "head")
 
 
 def _current_revision() -> str | None:

@@ -6,7 +6,7 @@ from werkzeug.routing import BaseConverter
 from portal.config import settings
 from portal.extensions import bootstrap
 from portal.support import logs, paging, text, times
-from portal.web import access_log, errors, gates, pages, visitor
+from portal.web import access_log, errors, gates, limits, pages, visitor
 from portal.web.front_door import FrontDoor
 
 
@@ -34,6 +34,7 @@ def init_app(app: Flask) -> None:
     app.wsgi_app = app.extensions["front_door"]  # type: ignore[method-assign]
     app.log_exception = access_log.log_fault  # type: ignore[method-assign]
     bootstrap.init_app(app)
+    limits.init_app(app)
     visitor.init_app(app)
     gates.init_app(app)
     errors.init_app(app)

@@ -181,7 +181,7 @@ def test_live_portal_logs_no_secret_and_counts_across_its_processes(portal, serv
         )
     fault = portal.browser().post(f"/login?next=/{jwt}", username="jay", password=PASSWORD)
     with portal.inside():
-        db.session.execute(text("UPDATE accounts SET type = 'public' WHERE username = 'jay'"))
+        db.session.execute(set_type, {"type": "public"})
     its_id = fault.response.headers["X-Request-ID"]
     assert (fault.status, its_id in fault.text) == (500, True)
 
