@@ -175,10 +175,9 @@ def test_live_portal_logs_no_secret_and_counts_across_its_processes(portal, serv
 
     # The exception quotes this value.
     secrets.append("stored secret")
+    set_type = text("UPDATE accounts SET type = :type WHERE username = 'jay'")
     with portal.inside():
-        db.session.execute(
-            text("UPDATE accounts SET type = 'stored secret' WHERE username = 'jay'")
-        )
+        db.session.execute(set_type, {"type": secrets[-1]})
     fault = portal.browser().post(f"/login?next=/{jwt}", username="jay", password=PASSWORD)
     with portal.inside():
         db.session.execute(set_type, {"type": "public"})
