@@ -175,6 +175,7 @@ class Settings:
     odk_digest: bool = _setting(_switch, True)
 
     require_second_factor: tuple[str, ...] = _setting(_account_types, ())
+    session_idle_minutes: int = _setting(_whole(5, 10_080), 1440)
 
     ldap_url: str | None = _setting(
         _matching(
@@ -294,7 +295,7 @@ def _read_file(path: Path) -> dict[str, str]:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except FileNotFoundError:
         return {}
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise ConfigurationError(f"Cannot read {path}: {error}") from None
     texts = {}
     for key, value in document.items():

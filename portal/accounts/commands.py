@@ -1,6 +1,6 @@
 import click
 
-from portal.accounts import operations, passwords, queries, second_factor, signup
+from portal.accounts import operations, passwords, queries, second_factor, sessions, signup
 from portal.accounts.names import parse_account_type
 from portal.models import COMMAND_LINE, AccountType
 from portal.support.commands import in_portal, read_password
@@ -88,6 +88,18 @@ def remove_second_factor(name: str) -> str:
     """For someone who has lost their authenticator and their recovery codes."""
     second_factor.remove(COMMAND_LINE, queries.account_named(COMMAND_LINE, name))
     return f"Removed the second factor of {name}, with its device passwords."
+
+
+@user.command("end-sessions")
+@click.argument("name", required=False)
+@click.option("--all", "of_all", is_flag=True, help="End the sessions of every account.")
+@in_portal
+def end_sessions(name: str | None, of_all: bool) -> str:
+    """Sign an account out of every browser. Its password stays."""
+    if bool(name) == of_all:
+        raise Invalid("Give a username or --all: one of the two.")
+    account = queries.account_named(COMMAND_LINE, name) if name else None
+    return f"Ended {counted(sessions.sign_out(COMMAND_LINE, account), 'session')}."
 
 
 @user.command()

@@ -21,7 +21,8 @@ _turns = threading.BoundedSemaphore(2)
 
 
 def normalised(password: str) -> str:
-    return unicodedata.normalize("NFKC", password)
+    # Normalising takes quadratic time. What is cut off here is too long in any form.
+    return unicodedata.normalize("NFKC", password[: MAX_LENGTH * 4 + 1])
 
 
 def hash_password(password: str) -> str:
@@ -44,8 +45,8 @@ def _decoy() -> str:
     return hash_password(secrets.token_urlsafe())
 
 
-def temporary_password() -> str:
-    return "".join(secrets.choice(_EASY_TO_RETYPE) for _ in range(16))
+def temporary_password(length: int = 16) -> str:
+    return "".join(secrets.choice(_EASY_TO_RETYPE) for _ in range(length))
 
 
 def require_acceptable(password: str, own_words: list[str], field: str) -> None:

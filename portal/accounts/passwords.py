@@ -1,6 +1,8 @@
 """Setting, changing and resetting passwords."""
 
+import re
 from datetime import timedelta
+from urllib.parse import urlsplit
 
 from portal import audit
 from portal.accounts import (
@@ -17,6 +19,7 @@ from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
 from portal.accounts.policy import signup_policy
 from portal.audit import Event
+from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, Actor, require_administrator
 from portal.support import crypto
@@ -33,10 +36,22 @@ MAILS_BY_ALL_CALLERS = Limit("mails", 20, timedelta(hours=1), "mails to that add
 
 def set_password(account: Account, password: str, field: str = "new_password") -> None:
     """A password that the person keeps. Every session ends."""
-    hashing.require_acceptable(password, [account.username, account.email or ""], field)
+    hashing.require_acceptable(password, _words_around(account), field)
     _replace(account, password)
     account.password_deadline = account.delete_at = None
     digests.write_digests(account, password)
+
+
+def _words_around(account: Account) -> list[str]:
+    """What a guesser who knows the person and the site tries first, in each usual spelling."""
+    config, email = settings(), account.email or ""
+    person = (account.username, email, email.partition("@")[0], account.full_name)
+    place = (account.institution, config.site_name, config.realm)
+    found = []
+    for name in (*person, *place, urlsplit(config.base_url).hostname or ""):
+        words = re.findall(r"[^\W_]+", hashing.normalised(name))
+        found += [name, *(joint.join(words) for joint in ("", " ", "-", "_", ".")), *words]
+    return [each for each in dict.fromkeys(found) if len(each) > 1]
 
 
 def issue_temporary_password(account: Account) -> str:

@@ -22,12 +22,16 @@ from portal.support.times import now
 
 STEP_SECONDS = 30
 RECOVERY_CODES = 10
+# 113 bits, which need no slow hash.
+RECOVERY_CODE_LENGTH = 25
 OFFER_LIFETIME = timedelta(hours=1)
 # Only someone who knows the password gets this far. A new password starts the counts afresh.
 TRIES = (
     Limit("codes", 10, timedelta(minutes=15), "wrong codes"),
     Limit("codes in a day", 50, timedelta(days=1), "wrong codes"),
 )
+# Or whoever has the mailbox could buy tries with one password reset after another.
+TRIES_UNDER_ALL_PASSWORDS = Limit("codes on a factor", 150, timedelta(days=1), "wrong codes")
 WRONG = "That code is wrong, or has been used. Try the next one."
 
 
@@ -64,13 +68,13 @@ def add(account: Account, secret: str, code: str) -> list[str]:
 
 @exclusive
 def remove(actor: Actor, account: Account) -> None:
-    """With its device passwords. An owner has just proved their password and a code."""
+    """With its sessions and device passwords. An owner has just given password and code."""
     if actor is not account:
         require_administrator(actor)
-        sessions.end_sessions(account)
     if not account.has_second_factor:
         raise Conflict(f"{account.username} has no second factor.")
     account.encrypted_factor = account.factor_step = account.recovery_hashes = None
+    sessions.end_sessions(account)
     device_passwords.revoke_all(account)
     audit.record(actor, Event.SECOND_FACTOR_REMOVED, account)
     mails.security_changed(account, "The second factor was removed")
@@ -83,9 +87,9 @@ def replace_recovery_codes(account: Account) -> list[str]:
 
 
 def _new_recovery_codes(account: Account) -> list[str]:
-    codes = [hashing.temporary_password() for _ in range(RECOVERY_CODES)]
+    codes = [hashing.temporary_password(RECOVERY_CODE_LENGTH) for _ in range(RECOVERY_CODES)]
     account.recovery_hashes = " ".join(map(crypto.hash_token, codes))
-    return ["-".join(re.findall("....", code)) for code in codes]
+    return ["-".join(re.findall(".{5}", code)) for code in codes]
 
 
 def count_recovery_codes(account: Account) -> int:
@@ -95,14 +99,16 @@ def count_recovery_codes(account: Account) -> int:
 def require_code(account: Account, code: str) -> None:
     """Uses the code up, once the caller commits. Call it before any other change."""
     guessed = (account.id, account.password_hash, account.encrypted_factor)
-    for limit in TRIES:
-        limit.spend(guessed)
+    counts: list[tuple[Limit, object]] = [(limit, guessed) for limit in TRIES]
+    counts.append((TRIES_UNDER_ALL_PASSWORDS, (account.id, account.encrypted_factor)))
+    for limit, key in counts:
+        limit.spend(key)
     if not (_take_timed(account, code) or _take_recovery(account, code)):
         audit.record(None, Event.SIGN_IN_FAILED, account, after={"by": "code"})
         db.session.commit()
         raise Invalid(WRONG, "code")
-    for limit in TRIES:
-        limit.forget(guessed)
+    for limit, key in counts:
+        limit.forget(key)
 
 
 def _step_of(secret: str, code: str) -> int | None:

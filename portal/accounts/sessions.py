@@ -4,12 +4,12 @@ import secrets
 from datetime import timedelta
 
 from flask import has_request_context, request
-from sqlalchemy import ColumnElement, Select, delete, select
+from sqlalchemy import ColumnElement, Select, delete, select, update
 
 from portal import audit
 from portal.audit import Event
 from portal.extensions import db
-from portal.models import Account, BrowserSession
+from portal.models import Account, Actor, BrowserSession, require_administrator
 from portal.support.crypto import hash_token
 from portal.support.times import now
 
@@ -37,6 +37,14 @@ def start_session(account: Account) -> str:
     return token
 
 
+def renew_session(token: str) -> str:
+    """The same session under a new token, so that a copy of its cookie is worth nothing."""
+    renewed = secrets.token_urlsafe(32)
+    its_row = update(BrowserSession).where(BrowserSession.token_hash == hash_token(token))
+    db.session.execute(its_row.values(token_hash=hash_token(renewed)))
+    return renewed
+
+
 def _browser(user_agent: str) -> str:
     """Each also names the ones that it descends from, so the first that fits counts."""
     names = (
@@ -47,7 +55,7 @@ def _browser(user_agent: str) -> str:
 
 
 def sessions_of(account: Account) -> Select[BrowserSession]:
-    its_own = (BrowserSession.account_id == account.id, BrowserSession.ends_at > now())
+    its_own = (BrowserSession.account_id == account.id, BrowserSession.is_open())
     return select(BrowserSession).where(*its_own).order_by(BrowserSession.id.desc())
 
 
@@ -66,5 +74,18 @@ def end_sessions(account: Account) -> None:
     db.session.execute(delete(BrowserSession).where(BrowserSession.account_id == account.id))
 
 
+def sign_out(actor: Actor, account: Account | None) -> int:
+    """End an account's sessions, or with None everyone's. Returns how many were open."""
+    require_administrator(actor)
+    # The idle ones too, which a longer idle time would bring back.
+    forget_ended_sessions()
+    ending = delete(BrowserSession)
+    if account:
+        ending = ending.where(BrowserSession.account_id == account.id)
+    ended = db.session.connection().execute(ending).rowcount
+    audit.record(actor, Event.SESSION_ENDED, account or "all accounts", {"sessions": ended})
+    return ended
+
+
 def forget_ended_sessions() -> None:
-    db.session.execute(delete(BrowserSession).where(BrowserSession.ends_at <= now()))
+    db.session.execute(delete(BrowserSession).where(~BrowserSession.is_open()))

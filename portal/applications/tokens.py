@@ -8,11 +8,14 @@ from jwt.warnings import InsecureKeyLengthWarning
 
 from portal.applications import issuers, keys, token_users
 from portal.models import Account, Issuer
+from portal.support import json_text
 from portal.support.errors import NotAllowed, NotAuthenticated
 from portal.support.text import shown
 
 MAX_LENGTH = 16 * 1024
 LEEWAY_SECONDS = 60
+# An issuer signs these with the same key, and they prove nobody's presence.
+_NOTICES = ("logout+jwt", "secevent+jwt")
 _MALFORMED = (jwt.PyJWTError, ValueError, TypeError, OverflowError, RecursionError)
 
 # The administrators' page and `portal check` say so, and not every request.
@@ -56,9 +59,14 @@ def _claimed_issuer(token: str) -> Issuer:
     if len(token) > MAX_LENGTH:
         raise NotAuthenticated(f"The token is over {MAX_LENGTH:,} characters long.")
     try:
-        iss = jwt.decode(token, options={"verify_signature": False}).get("iss")
+        parts = jwt.decode_complete(token, options={"verify_signature": False})
     except _MALFORMED:
         raise NotAuthenticated("The token is not a JWT.") from None
+    if str(parts["header"].get("typ")).lower().removeprefix("application/") in _NOTICES:
+        raise NotAuthenticated("The token's typ says that it is a notice, and not for access.")
+    if json_text.is_too_deep(parts["payload"]):
+        raise NotAuthenticated(f"The token is nested more than {json_text.MAX_DEPTH} deep.")
+    iss = parts["payload"].get("iss")
     if not isinstance(iss, str):
         raise NotAuthenticated("The token has no iss claim.")
     issuer = issuers.find_issuer(iss)

@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 
 from sqlalchemy import (
@@ -193,6 +193,13 @@ class BrowserSession(Model):
     # Where it was signed in from, for its owner to recognise.
     address: Mapped[str] = mapped_column(ExactText(64), default="", server_default="")
     browser: Mapped[str] = mapped_column(ExactText(100), default="", server_default="")
+    # To within a few minutes. None for a session from before this was noted.
+    last_used_at: Mapped[datetime | None] = mapped_column(Instant, default=now)
+
+    @classmethod
+    def is_open(cls) -> ColumnElement[bool]:
+        lately = now() - timedelta(minutes=settings().session_idle_minutes)
+        return (cls.ends_at > now()) & (cls.last_used_at.is_(None) | (cls.last_used_at > lately))
 
 
 class DevicePassword(Model):

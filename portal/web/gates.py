@@ -11,7 +11,7 @@ from portal.models import Account
 from portal.support.errors import Invalid, NotAllowed, Refusal
 from portal.web.forms import require_no_nul
 from portal.web.pages import require_csrf_token
-from portal.web.visitor import signed_in_account
+from portal.web.visitor import note_use, signed_in_account
 
 View = TypeVar("View", bound=Callable[..., object])
 
@@ -45,6 +45,7 @@ def _page_gate(
     without_second_factor: bool = False,
 ) -> Gate:
     def check() -> Response | None:
+        note_use()
         account = signed_in_account()
         if account and account.must_change_password and not with_temporary_password:
             return redirect(url_for("account.password"))

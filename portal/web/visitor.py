@@ -1,18 +1,26 @@
 """The person in front of the browser, and the cookie that says who they are."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from urllib.parse import urlsplit
 
 from flask import Flask, Request, Response, g, session
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface, SessionMixin
 from flask_login import current_user, login_user
-from sqlalchemy import select
+from sqlalchemy import Connection, select, update
+from sqlalchemy.exc import OperationalError
 
+from portal.config import Settings, settings
 from portal.extensions import db, login_manager
 from portal.models import Account, BrowserSession
 from portal.support.crypto import hash_token
 from portal.support.errors import NotAuthenticated
 from portal.support.times import now
+
+NOTE_USE_EVERY = timedelta(minutes=5)
+SIGN_IN_IS_RECENT_FOR = timedelta(minutes=15)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Visitor:
 
     account: Account
     token: str
+    last_used_at: datetime | None = None
     is_active = True
     is_authenticated = True
     is_anonymous = False
@@ -42,15 +51,23 @@ class CookieSessions(SecureCookieSessionInterface):
             super().save_session(app, session, response)
 
 
-def init_app(app: Flask) -> None:
-    settings = app.extensions["settings"]
+def _cookie_name(config: Settings) -> str:
     # Browsers share cookies between the ports of a host, where two portals may run.
-    port = urlsplit(settings.base_url).port
+    port = urlsplit(config.base_url).port
+    name = f"portal_{port}" if port else "portal"
+    if not config.is_https:
+        return name
+    # No other host of the domain can plant a __Host- cookie, but its path must be the root.
+    return f"__Secure-{name}" if config.path_prefix else f"__Host-{name}"
+
+
+def init_app(app: Flask) -> None:
+    config = app.extensions["settings"]
     app.config.update(
-        SESSION_COOKIE_NAME=f"portal_{port}" if port else "portal",
-        SESSION_COOKIE_PATH=settings.path_prefix or "/",
+        SESSION_COOKIE_NAME=_cookie_name(config),
+        SESSION_COOKIE_PATH=config.path_prefix or "/",
         SESSION_COOKIE_SAMESITE="Lax",
-        SESSION_COOKIE_SECURE=settings.is_https,
+        SESSION_COOKIE_SECURE=config.is_https,
         SESSION_PROTECTION=None,
     )
     app.session_interface = CookieSessions()
@@ -60,21 +77,64 @@ def init_app(app: Flask) -> None:
 
 
 def _load_visitor(token: str) -> Visitor | None:
-    account = db.session.scalar(
-        select(Account)
+    row = db.session.execute(
+        select(Account, BrowserSession.last_used_at)
         .join(BrowserSession)
         .where(
             BrowserSession.token_hash == hash_token(token),
-            BrowserSession.ends_at > now(),
+            BrowserSession.is_open(),
             ~Account.is_disabled,
         )
-    )
-    return Visitor(account, token) if account else None
+    ).first()
+    return Visitor(row.Account, token, row.last_used_at) if row else None
 
 
-def remember(account: Account, token: str) -> None:
+def note_use() -> None:
+    """Keep the session from ending idle. This may commit, so call it before any change."""
+    if not current_user.is_authenticated:
+        return
+    every = min(NOTE_USE_EVERY, timedelta(minutes=settings().session_idle_minutes / 10))
+    if current_user.last_used_at and current_user.last_used_at > now() - every:
+        return
+    its_row = update(BrowserSession).where(BrowserSession.token_hash == hash_token(session_token()))
+    try:
+        with _without_waiting(db.session.connection()) as connection:
+            connection.execute(its_row.values(last_used_at=now()))
+        db.session.commit()
+    except OperationalError:
+        # A long import or a full disk must not keep anyone from reading. The next request tries.
+        db.session.rollback()
+
+
+@contextmanager
+def _without_waiting(connection: Connection) -> Iterator[Connection]:
+    """Only on SQLite does a write to one row wait for all other writers."""
+    if connection.dialect.name != "sqlite":
+        yield connection
+        return
+    usual = connection.exec_driver_sql("PRAGMA busy_timeout").scalar()
+    connection.exec_driver_sql("PRAGMA busy_timeout = 0")
+    try:
+        yield connection
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {usual}")
+
+
+def remember(account: Account, token: str, *, gave_every_factor: bool = True) -> None:
+    """Start the cookie afresh, for a new session."""
+    proved_at = now().timestamp() if gave_every_factor else session.get("proved_at", 0)
     session.clear()
+    session["proved_at"] = proved_at
     login_user(Visitor(account, token))
+
+
+def replace_token(token: str) -> None:
+    """The forms in the person's other tabs stay good."""
+    login_user(Visitor(me(), token))
+
+
+def has_signed_in_recently() -> bool:
+    return bool(session.get("proved_at", 0) > (now() - SIGN_IN_IS_RECENT_FOR).timestamp())
 
 
 def session_token() -> str:

@@ -133,8 +133,11 @@ class Portal:
             }
 
     def lasting_rows(self):
-        """All but the rate limits and the usage statistics."""
-        return self.rows(without=["counters", "application_days"])
+        """All but the rate limits, the usage statistics and when sessions were last used."""
+        rows = self.rows(without=["counters", "application_days"])
+        for session in rows["browser_sessions"]:
+            del session["last_used_at"]
+        return rows
 
     @contextmanager
     def unchanged(self):

@@ -5,7 +5,13 @@ from werkzeug import Response
 
 from portal.accounts import addresses, operations, outside, passwords
 from portal.accounts.forms import ChangeAddressForm, DeleteAccountForm, PasswordForm, ProfileForm
-from portal.accounts.views.shared import caller, deletion_page
+from portal.accounts.views.shared import (
+    caller,
+    commit_with_new_token,
+    deletion_page,
+    lacks_recent_code,
+    sign_in_again,
+)
 from portal.extensions import db
 from portal.web import visitor
 from portal.web.forms import PageForm
@@ -37,7 +43,7 @@ def password() -> Response:
             current, new = form.current_password.text, form.confirmed_password()
             token = passwords.change_password(account, current, new, caller())
             db.session.commit()
-            visitor.remember(account, token)
+            visitor.remember(account, token, gave_every_factor=not account.has_second_factor)
             return done("Your password is changed.", "site.home")
     if account.must_change_password:
         del form.current_password
@@ -50,12 +56,15 @@ def password() -> Response:
 @blueprint.route("/email", methods=["GET", "POST"])
 @allow(SIGNED_IN)
 def email() -> Response:
+    if lacks_recent_code():
+        return sign_in_again()
     form = ChangeAddressForm()
     if form.submitted():
         with form.refusals():
             addresses.change_own_address(
                 me(), form.email.text, form.current_password.text, caller()
             )
+            commit_with_new_token()
             return done("We have sent a mail to the new address. Follow its link.", ".profile")
     intro = "The change takes effect once you follow the link that we send to the new address."
     title = "Change your e-mail address"
@@ -78,6 +87,8 @@ def confirm_email() -> Response:
 @blueprint.route("/delete", methods=["GET", "POST"])
 @allow(SIGNED_IN)
 def delete() -> Response:
+    if lacks_recent_code():
+        return sign_in_again()
     account, form = me(), DeleteAccountForm()
     if form.submitted():
         with form.refusals():

@@ -13,16 +13,17 @@ from portal.accounts.forms import (
     PolicyForm,
     quota_text,
 )
-from portal.accounts.names import parse_account_type
+from portal.accounts.names import email_key, parse_account_type
 from portal.accounts.views.shared import deletion_page, promotion_warning
 from portal.config import settings
 from portal.models import Account, AccountType
 from portal.quotas import disk
+from portal.support.errors import NotAllowed
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import ADMINISTRATORS, allow
 from portal.web.pages import csv_download, done, load, page, page_number, search_text
-from portal.web.visitor import me
+from portal.web.visitor import has_signed_in_recently, me
 
 blueprint = Blueprint("accounts", __name__, url_prefix="/admin")
 
@@ -85,6 +86,10 @@ def edit(account_id: int) -> Response:
     form.email.render_kw = {"readonly": account.is_from_directory or not account.is_for_people}
     if form.submitted():
         with form.refusals():
+            # Whoever has the mailbox can reset the password.
+            is_new_address = email_key(form.email.text) != (account.email_key or "")
+            if is_new_address and not has_signed_in_recently():
+                raise NotAllowed("To change an address, sign out and in again first.", "email")
             operations.edit_profile(me(), account, form.profile())
             addresses.correct_address(me(), account, form.email.text)
             operations.set_quota(me(), account, form.quota.text)

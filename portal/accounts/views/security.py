@@ -5,12 +5,18 @@ from werkzeug import Response
 
 from portal.accounts import device_passwords, passwords, second_factor, sessions
 from portal.accounts.forms import AddFactorForm, BothFactorsForm, DevicePasswordForm
-from portal.accounts.views.shared import caller
+from portal.accounts.views.shared import (
+    caller,
+    commit_with_new_token,
+    lacks_recent_code,
+    sign_in_again,
+)
 from portal.extensions import db
 from portal.models import Account, BrowserSession
 from portal.support.crypto import hash_token
 from portal.support.errors import Invalid
 from portal.support.paging import paginate
+from portal.support.text import counted
 from portal.web import visitor
 from portal.web.forms import PageForm
 from portal.web.gates import ADDING_A_FACTOR, ADMINISTRATORS, SIGNED_IN, allow
@@ -73,8 +79,11 @@ def remove() -> Response:
         with form.refusals():
             _require_both(form)
             second_factor.remove(me(), me())
+            token = sessions.start_session(me())
+            db.session.commit()
+            visitor.remember(me(), token)
             return done("The second factor is removed.", ".index")
-    intro = "Your device passwords go with it."
+    intro = "Your device passwords go with it, and you will be signed out everywhere else."
     if me().is_second_factor_required:
         intro += " Your account needs one, so you will be asked to add another."
     title = "Remove your second factor?"
@@ -91,7 +100,7 @@ def recovery_codes() -> Response:
         with form.refusals():
             _require_both(form)
             codes = second_factor.replace_recovery_codes(me())
-            db.session.commit()
+            commit_with_new_token()
             return page("accounts/recovery_codes.html", codes=codes)
     title, intro = "New recovery codes", "The old ones stop working."
     return page("form.html", form=form, title=title, intro=intro, button="Make new codes")
@@ -100,12 +109,14 @@ def recovery_codes() -> Response:
 @blueprint.route("/account/device-passwords/new", methods=["GET", "POST"])
 @allow(SIGNED_IN)
 def add_device() -> Response:
+    if lacks_recent_code():
+        return sign_in_again()
     form = DevicePasswordForm()
     if form.submitted():
         with form.refusals():
             passwords.require_own_password(me(), form.current_password.text, caller())
             password = device_passwords.add(me(), form.name.text)
-            db.session.commit()
+            commit_with_new_token()
             return page("accounts/device_password.html", name=form.name.text, password=password)
     return page("form.html", form=form, title="Add a device password", button="Add")
 
@@ -120,6 +131,8 @@ def revoke_device(device_id: int) -> Response:
 @blueprint.post("/account/sessions/<id:session_id>/end")
 @allow(SIGNED_IN)
 def end_session(session_id: int) -> Response:
+    if not visitor.has_signed_in_recently():
+        return sign_in_again(url_for(".index"))
     sessions.end_own(me(), BrowserSession.id == session_id)
     return done("That session is ended.", ".index")
 
@@ -127,8 +140,18 @@ def end_session(session_id: int) -> Response:
 @blueprint.post("/account/sessions/end-others")
 @allow(SIGNED_IN)
 def end_other_sessions() -> Response:
+    if not visitor.has_signed_in_recently():
+        return sign_in_again(url_for(".index"))
     sessions.end_own(me(), BrowserSession.token_hash != hash_token(visitor.session_token()))
     return done("Your other sessions are ended.", ".index")
+
+
+@blueprint.post("/admin/accounts/<id:account_id>/end-sessions")
+@allow(ADMINISTRATORS)
+def sign_out(account_id: int) -> Response:
+    account = load(Account, account_id)
+    ended = counted(sessions.sign_out(me(), account), "session")
+    return done(f"Ended {ended} of {account.username}.", "accounts.edit", account_id=account.id)
 
 
 @blueprint.route("/admin/accounts/<id:account_id>/second-factor", methods=["GET", "POST"])
@@ -138,6 +161,8 @@ def reset(account_id: int) -> Response:
     # Or an unattended browser could do without the password and the code.
     if account is me():
         return redirect(url_for(".remove"))
+    if not visitor.has_signed_in_recently():
+        return sign_in_again()
     if form.submitted():
         with form.refusals():
             second_factor.remove(me(), account)

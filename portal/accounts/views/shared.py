@@ -1,13 +1,15 @@
-from flask import current_app, request
+from flask import current_app, flash, redirect, request, url_for
 from werkzeug import Response
 
 from portal.access.principals import count_waiting_grants
-from portal.accounts import holdings, queries
+from portal.accounts import holdings, queries, sessions
 from portal.accounts.forms import DeleteAccountForm
 from portal.accounts.guesses import BROWSER_KNOWN_FOR, Caller, mark_browser
 from portal.config import settings
+from portal.extensions import db
 from portal.models import Account, Identity
 from portal.support.text import counted
+from portal.web import visitor
 from portal.web.pages import page
 
 
@@ -30,6 +32,24 @@ def with_browser_mark(response: Response, account: Account) -> Response:
         samesite="Lax",
     )
     return response
+
+
+def sign_in_again(way_back: str = "") -> Response:
+    """For a step that needs a recent sign-in. It leads back to this page, unless told another."""
+    flash("To go on, confirm that it is you by signing in again.")
+    return redirect(url_for("sign_in.login", next=way_back or request.script_root + request.path))
+
+
+def lacks_recent_code() -> bool:
+    """For a page that asks for the password, which is only half of what such an account has."""
+    return visitor.me().has_second_factor and not visitor.has_signed_in_recently()
+
+
+def commit_with_new_token() -> None:
+    """After a step for which the person has proved who they are again."""
+    token = sessions.renew_session(visitor.session_token())
+    db.session.commit()
+    visitor.replace_token(token)
 
 
 def deletion_page(form: DeleteAccountForm, account: Account) -> Response:
