@@ -9,13 +9,14 @@ from urllib.parse import urlsplit
 from flask import Flask, Request, Response, g, session
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface, SessionMixin
 from flask_login import current_user, login_user
+from itsdangerous import URLSafeTimedSerializer
 from sqlalchemy import Connection, select, update
 from sqlalchemy.exc import OperationalError
 
 from portal.config import Settings, settings
 from portal.extensions import db, login_manager
 from portal.models import Account, BrowserSession
-from portal.support.crypto import hash_token
+from portal.support.crypto import SkewTolerantSigner, hash_token
 from portal.support.errors import NotAuthenticated
 from portal.support.times import now
 
@@ -39,6 +40,11 @@ class Visitor:
 
 
 class CookieSessions(SecureCookieSessionInterface):
+    def get_signing_serializer(self, app: Flask) -> URLSafeTimedSerializer | None:
+        if serializer := super().get_signing_serializer(app):
+            serializer.signer = SkewTolerantSigner
+        return serializer
+
     def open_session(self, app: Flask, request: Request) -> SecureCookieSession | None:
         # Services send no cookie, and should not pay for the signer.
         if "HTTP_COOKIE" not in request.environ:
