@@ -8,25 +8,43 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import authorize, authzen, rig, samples, umbrella, workspace
-from benchmarks.population import populate
+from benchmarks import authorize, authzen, imports, pages, rig, samples, umbrella, workspace
+from benchmarks.population import Population, populate
 from benchmarks.rig import Instance, Load, Result
 
 
 def _rights(folder: Path, options: argparse.Namespace) -> Iterator[Result]:
-    instance = Instance(folder, options.database_url or f"sqlite:///{folder}/portal.db")
-    people = populate(instance, options.grants)
+    instance = Instance.on_sqlite(folder / "large")
+    if options.database_url:
+        instance = Instance(instance.folder, options.database_url)
+    large = populate(instance, options.grants)
     with instance.serving("floor") as floor_port, instance.serving("portal") as port:
         floor = Load(floor_port, ["/"])
-        yield from authorize.measure(instance, people, port, floor)
+        yield from authorize.measure(large, port, floor)
         yield from umbrella.measure(instance, port, floor)
-        yield from authzen.measure(instance, people, port)
+        yield from authzen.measure(instance, large, port)
+        # The other sizes would each need a database of their own.
+        if not options.database_url:
+            yield from _beside_smaller_ones(large, port)
+
+
+def _beside_smaller_ones(large: Population, port: int) -> Iterator[Result]:
+    small, medium = (
+        populate(Instance.on_sqlite(large.instance.folder.with_name(name)), large.grants // part)
+        for name, part in (("small", 100), ("medium", 10))
+    )
+    yield from imports.measure(medium, large)
+    with small.instance.serving("portal") as small_port:
+        yield from authorize.growth(small, small_port, large, port)
+    with medium.instance.serving("portal") as medium_port:
+        yield authorize.beside_casbin(medium, medium_port)
+        yield from pages.measure(medium, medium_port, large, port)
 
 
 def _on_sqlite(
     measure: Callable[[Instance, int], Iterator[Result]], folder: Path, _options: argparse.Namespace
 ) -> Iterator[Result]:
-    instance = Instance(folder, f"sqlite:///{folder}/portal.db")
+    instance = Instance.on_sqlite(folder)
     with instance.serving("portal") as port:
         yield from measure(instance, port)
 
@@ -45,8 +63,8 @@ def main() -> None:
     parser.add_argument("--grants", type=int, default=1_000_000, help="5,000 or more")
     parser.add_argument("--database-url", help="an empty database for the grants, not SQLite")
     options = parser.parse_args()
-    if options.grants < 5000:
-        parser.error("--grants must be 5,000 or more")
+    if options.grants < (least := 5000 if options.database_url else 500_000):
+        parser.error(f"--grants must be {least:,} or more")
     parts = [PARTS[name] for name in options.only or PARTS]
     if missing := {name for _, programs in parts for name in programs if not shutil.which(name)}:
         sys.exit(f"The benchmark needs on the PATH: {', '.join(sorted(missing))}.")

@@ -22,6 +22,12 @@ def flask_security() -> Flask:
     return flask_security_app.create()
 
 
+def casbin() -> Flask:
+    from benchmarks import casbin_app
+
+    return casbin_app.create()
+
+
 def portal() -> Flask:
     """With one more route, which tells a connection the process that it has reached."""
     app = server.load_app()

@@ -1,4 +1,4 @@
-"""/authorize: its rate, and that a revocation holds at once."""
+"""/authorize: its rate at several sizes and beside pycasbin, and how soon a revocation holds."""
 
 import random
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from benchmarks.rig import Instance, Load, Result
 
 QUESTIONS = 20_000
 REVOCATIONS = 5
+WAYS = {"given": True, "looked up": False}
 
 
 def _path(user: int, form: int, right: str, groups: list[int] | None) -> str:
@@ -24,19 +25,41 @@ def _path(user: int, form: int, right: str, groups: list[int] | None) -> str:
     return f"/authorize?{urlencode(query)}"
 
 
-def measure(instance: Instance, people: Population, port: int, floor: Load) -> Iterator[Result]:
-    chance = random.Random(1)
-    given, looked_up = [], []
+def _questions(people: Population, port: int, with_groups: bool) -> Load:
+    chance, paths = random.Random(1), []
     for _ in range(QUESTIONS):
         user = chance.randrange(len(people.groups_of))
         groups = people.groups_of[user]
         form, right = chance.choice(people.grants_of[chance.choice(groups)])
-        given.append(_path(user, form, right, groups))
-        looked_up.append(_path(user, form, right, None))
-    empty, *measured = rig.rates(instance.folder, floor, Load(port, given), Load(port, looked_up))
-    for name, rate in zip(("given", "looked up"), measured, strict=True):
+        paths.append(_path(user, form, right, groups if with_groups else None))
+    return Load(port, paths)
+
+
+def measure(people: Population, port: int, floor: Load) -> Iterator[Result]:
+    loads = [_questions(people, port, with_groups) for with_groups in WAYS.values()]
+    empty, *measured = rig.rates(people.instance.folder, floor, *loads)
+    for name, rate in zip(WAYS, measured, strict=True):
         yield rig.share_of_floor(f"/authorize, 5 groups {name}", rate, empty, 0.65)
-    yield _revocations(instance, port)
+    yield _revocations(people.instance, port)
+
+
+def beside_casbin(people: Population, port: int) -> Result:
+    """Both look the user's groups up."""
+    with people.instance.serving("casbin") as other_port:
+        loads = [_questions(people, each, with_groups=False) for each in (other_port, port)]
+        theirs, ours = rig.rates(people.instance.folder, *loads)
+    measured = f"{ours / theirs:.1f} times pycasbin ({ours:,.0f} against {theirs:,.0f} a second)"
+    work = f"/authorize at {people.grants:,} grants"
+    return Result(work, measured, "1.5 times", ours >= 1.5 * theirs)
+
+
+def growth(small: Population, small_port: int, large: Population, port: int) -> Iterator[Result]:
+    for name, with_groups in WAYS.items():
+        loads = _questions(small, small_port, with_groups), _questions(large, port, with_groups)
+        few, many = rig.rates(large.instance.folder, *loads)
+        work = f"/authorize, groups {name}, from {small.grants:,} to {large.grants:,} grants"
+        measured = f"{few / many:.2f} times slower ({few:,.0f} and {many:,.0f} a second)"
+        yield Result(work, measured, "1.3", few <= 1.3 * many)
 
 
 def _revocations(instance: Instance, port: int) -> Result:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from benchmarks.rig import Instance
 
@@ -14,13 +15,17 @@ GROUPS_EACH = 5
 
 @dataclass(frozen=True)
 class Population:
+    instance: Instance
+    grants: int
     groups_of: list[list[int]]
     # By group: the form and right of each of its grants.
     grants_of: list[list[tuple[int, str]]]
+    import_seconds: float
 
 
 def populate(instance: Instance, grants: int) -> Population:
     """An account for every 10 grants, and a group and a form for every 100."""
+    instance.folder.mkdir()
     chance = random.Random(0)
     accounts, groups, forms = grants // 10, grants // 100, grants // 100
     groups_of = [chance.sample(range(groups), GROUPS_EACH) for _ in range(accounts)]
@@ -43,13 +48,19 @@ def populate(instance: Instance, grants: int) -> Population:
     )
     joined = (f"g{g},u{u}" for u in range(accounts) for g in groups_of[u])
     _load(instance, "memberships", "group,username", joined)
-    _load(instance, "grants", "kind,resource,right,user,group", grant_rows)
-    return Population(groups_of, grants_of)
+    seconds = _load(instance, "grants", "kind,resource,right,user,group", grant_rows)
+    return Population(instance, grants, groups_of, grants_of, seconds)
 
 
-def _load(instance: Instance, what: str, header: str, rows: Iterable[str]) -> None:
-    path = instance.folder / f"{what}.csv"
+def table_path(instance: Instance, what: str) -> Path:
+    return instance.folder / f"{what}.csv"
+
+
+def _load(instance: Instance, what: str, header: str, rows: Iterable[str]) -> float:
+    path = table_path(instance, what)
     path.write_text("\n".join([header, *rows]))
     started = time.perf_counter()
     report = instance.command("import", what, path).strip()
-    print(f"{report} ({time.perf_counter() - started:.0f} s)", file=sys.stderr)
+    seconds = time.perf_counter() - started
+    print(f"{report} ({seconds:.0f} s)", file=sys.stderr)
+    return seconds

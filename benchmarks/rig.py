@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from http.client import HTTPConnection
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 WORKERS = 2
 CONNECTIONS = 16
 ROUNDS = 5
-SECONDS = 4
+SECONDS = 3
 
 # Sends the paths of a file in turn, as a POST if a tab and a body follow. Further
 # arguments are header names and values.
@@ -55,6 +55,10 @@ class Load:
 class Instance:
     folder: Path
     database_url: str
+
+    @classmethod
+    def on_sqlite(cls, folder: Path) -> Self:
+        return cls(folder, f"sqlite:///{folder}/portal.db")
 
     @property
     def environment(self) -> dict[str, str]:

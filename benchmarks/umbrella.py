@@ -4,16 +4,13 @@ import json
 import re
 from base64 import b64encode
 from collections.abc import Iterator
-from http.cookiejar import CookieJar
-from urllib.parse import urlencode
-from urllib.request import HTTPCookieProcessor, build_opener
 
 from benchmarks import rig
 from benchmarks.rig import Instance, Load, Result
+from benchmarks.visitor import PASSWORD, Visitor
 
 PATH = "/api/v1/whoami"
 CHANGES = 3
-DEVELOPERS_PASSWORD = "lantern quiet harbour"
 
 
 def _headers(key: str, password: str) -> list[tuple[str, str]]:
@@ -28,7 +25,7 @@ def _headers(key: str, password: str) -> list[tuple[str, str]]:
 
 def measure(instance: Instance, port: int, floor: Load) -> Iterator[Result]:
     developer = ("dev", "--email", "dev@example.org", "--password-stdin")
-    instance.command("user", "add", *developer, stdin=DEVELOPERS_PASSWORD)
+    instance.command("user", "add", *developer, stdin=PASSWORD)
     options = ("--auth", "umbrella", "--owner", "dev", "--auth-user", "bot")
     made = json.loads(instance.command("app", "add", "hub", *options))
     key, password = made["key"], made["password"]
@@ -56,17 +53,6 @@ def measure(instance: Instance, port: int, floor: Load) -> Iterator[Result]:
 
 def _replace_password(port: int) -> str:
     """On the developer's page."""
-    browser = build_opener(HTTPCookieProcessor(CookieJar()))
-
-    def send(path: str, **fields: str) -> str:
-        url = f"http://127.0.0.1:{port}{path}"
-        [token, *_] = re.findall(
-            r'name="csrf_token" value="([^"]+)"', browser.open(url).read().decode()
-        )
-        return str(
-            browser.open(url, urlencode({"csrf_token": token, **fields}).encode()).read().decode()
-        )
-
-    send("/login", username="dev", password=DEVELOPERS_PASSWORD)
-    [password] = re.findall(r'id="password">(\w+)<', send("/applications/1/password"))
+    page = Visitor(port, "dev").send("/applications/1/password")
+    [password] = re.findall(r'id="password">(\w+)<', page)
     return str(password)

@@ -1,22 +1,26 @@
-"""May this user do this? `_grants_held` says what one user holds, and `paths` reads the same rule
-from the resources' side, for many users at once.
+"""May this user do this? `_grants_held` says what one user holds, `_decisions` answers a list of
+questions, and `paths` reads the rule from the resources' side. A property test holds all three to
+one model.
 
 Nothing is cached: each question is one statement, so a revocation holds on the next request.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import (
     ColumnElement,
     Dialect,
     Engine,
+    Integer,
     Select,
     SQLColumnExpression,
     Subquery,
     bindparam,
     exists,
+    literal_column,
     or_,
     select,
     true,
@@ -38,10 +42,11 @@ from portal.models import (
 from portal.models.identity import EVERYONE
 from portal.support.columns import Instant
 from portal.support.errors import Invalid
-from portal.support.prepared import Prepared
+from portal.support.prepared import Prepared, slots_for
 from portal.support.times import now
 
 MAX_GROUPS = 2048
+AT_ONCE = 128
 
 
 class Subject(NamedTuple):
@@ -53,6 +58,12 @@ class Subject(NamedTuple):
     @classmethod
     def of(cls, account: Account) -> Self:
         return cls(account.identity.key)
+
+
+# A user's principal id, a right, a kind and a resource's key.
+Question = tuple[int | None, str, str, str]
+_FIELDS = ("user_id", "right", "kind", "key")
+_QUESTION_SLOTS = [f"{field}{number}" for number in range(AT_ONCE) for field in _FIELDS]
 
 
 def is_allowed(
@@ -75,14 +86,16 @@ def reachable(subject: Subject, kind: str, rights: Sequence[str]) -> Select[int]
     )
 
 
-def rights_held(
-    subject: Subject, kind: str, keys: Collection[str], engine: Engine | None = None
-) -> set[tuple[str, str]]:
-    """Many decisions in one statement: each resource's key with each right that is held on it."""
-    group_slots, values = _bind(subject)
-    values.update({f"r{number}": key for number, key in enumerate(keys)}, kind=kind)
-    statement = _decisions((engine or db.engine).dialect, group_slots, _slots_for(len(keys)))
-    return {(key, right) for key, right in statement.all(values, engine)}
+def allowed_among(questions: Sequence[Question], engine: Engine) -> list[bool]:
+    """Many decisions in few statements, by the groups that the portal knows."""
+    verdicts = [False] * len(questions)
+    for first in range(0, len(questions), AT_ONCE):
+        batch = questions[first : first + AT_ONCE]
+        statement = _decisions(engine.dialect, slots_for(len(batch)))
+        values = dict(zip(_QUESTION_SLOTS, chain.from_iterable(batch), strict=False), now=now())
+        for (number,) in statement.all(values, engine):
+            verdicts[first + number] = True
+    return verdicts
 
 
 def paths(
@@ -119,14 +132,45 @@ def paths(
     ).subquery()
 
 
-@lru_cache(maxsize=128)
-def _decisions(dialect: Dialect, group_slots: int | None, resource_slots: int) -> Prepared:
-    slots = [bindparam(f"r{n}", None, type_=Resource.key.type) for n in range(resource_slots)]
+@lru_cache(maxsize=64)
+def _decisions(dialect: Dialect, slots: int) -> Prepared:
+    """The numbers of the questions whose answer is yes."""
+    types = (Principal.id.type, Right.key.type, Resource.kind.type, Resource.key.type)
+    rows = (
+        select(
+            literal_column(str(number), Integer).label("number"),
+            *(
+                bindparam(f"{field}{number}", None, type_=of_type).label(field)
+                for field, of_type in zip(_FIELDS, types, strict=True)
+            ),
+        )
+        for number in range(slots)
+    )
+    # Without the limit, SQLite would copy the rest of the statement into each row.
+    asked = union_all(*rows).limit(literal_column(str(slots))).subquery()
+    at = bindparam("now", None, type_=Instant)
+
+    def is_granted_to(holder_id: SQLColumnExpression[int]) -> ColumnElement[bool]:
+        its = (Grant.resource_id == Resource.id, Grant.right_id == Right.id, Grant.in_force(at))
+        return exists().where(Grant.principal_id == holder_id, *its).correlate_except(Grant)
+
+    through_a_group = exists().where(
+        Membership.account_id == Account.id,
+        Membership.in_force(at),
+        is_granted_to(Membership.group_id),
+    )
+    everyone = select(Principal.id).where(Principal.key == EVERYONE.key).scalar_subquery()
     statement = (
-        _grants_held(group_slots)
-        .join(Resource, Resource.id == Grant.resource_id)
-        .where(Resource.kind == bindparam("kind"), Resource.key.in_(slots), Resource.is_active)
-        .with_only_columns(Resource.key, Right.key)
+        select(asked.c.number)
+        .join(Resource, (Resource.kind == asked.c.kind) & (Resource.key == asked.c.key))
+        .join(Right, (Right.kind == asked.c.kind) & (Right.key == asked.c.right))
+        .outerjoin(Account, Account.id == asked.c.user_id)
+        .where(Resource.is_active, Account.id.is_(None) | ~_is_stopped())
+        .where(
+            is_granted_to(asked.c.user_id)
+            | through_a_group.correlate_except(Membership)
+            | Account.id.is_not(None) & is_granted_to(everyone)
+        )
     )
     return Prepared(statement, dialect)
 
@@ -195,9 +239,4 @@ def _bind(subject: Subject) -> tuple[int | None, dict[str, Any]]:
         raise Invalid(f"A question can name {MAX_GROUPS} groups at most.", "groups")
     for number, key in enumerate(keys):
         values[f"g{number}"] = key
-    return _slots_for(len(keys)), values
-
-
-def _slots_for(count: int) -> int:
-    """Long lists share a few statements. A slot that is not filled is NULL, and matches nothing."""
-    return count if count <= 8 else 1 << (count - 1).bit_length()
+    return slots_for(len(keys)), values

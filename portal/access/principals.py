@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from sqlalchemy import Dialect, Engine, bindparam, delete, exists, func, select
-from sqlalchemy.orm import joinedload
+from sqlalchemy.orm import InstrumentedAttribute, joinedload
 
 from portal import audit
 from portal.access.grants import record_revocations
@@ -19,7 +19,7 @@ from portal.models.identity import exact_key
 from portal.models.principal import MAX_KEY_LENGTH
 from portal.support.database import batches
 from portal.support.errors import Conflict, Invalid, NotFound
-from portal.support.prepared import Prepared, insert_rows
+from portal.support.prepared import Prepared, insert_rows, slots_for
 from portal.support.text import UNSTORABLE, clean_exact, fold, shown
 
 DIRECTORYS_NAME = "Someone in the organisation's directory has that name. Choose another."
@@ -143,6 +143,35 @@ def user_key(text: str, config: Settings, engine: Engine) -> str | None:
         if (row := _key_by_name(engine.dialect).first(names, engine)) and row[0]:
             return str(row[0])
     return Identity.parse_user(text, config).key if ":" in text else None
+
+
+def user_ids(texts: Collection[str], config: Settings, engine: Engine) -> dict[str, int | None]:
+    """The principal of each `user_key`. A username or user id takes no statement of its own."""
+    names = {text: exact_key(text) for text in texts if not text.startswith("mailto:")}
+    accounts = _ids_by(Account.username_key, names.values(), engine)
+    ids = {text: accounts.get(name) for text, name in names.items()}
+    keys = {text: user_key(text, config, engine) for text in texts if not ids.get(text)}
+    principals = _ids_by(Principal.key, keys.values(), engine)
+    return ids | {text: principals.get(key or "") for text, key in keys.items()}
+
+
+def _ids_by(
+    column: InstrumentedAttribute[str], texts: Collection[str | None], engine: Engine
+) -> dict[str, int]:
+    if not texts:
+        return {}
+    statement = _id_statement(engine.dialect, column.class_, column.key, slots_for(len(texts)))
+    rows = statement.all({f"t{number}": text for number, text in enumerate(texts)}, engine)
+    return {row[0]: row[1] for row in rows}
+
+
+@lru_cache(maxsize=64)
+def _id_statement(
+    dialect: Dialect, model: type[Account | Principal], name: str, slots: int
+) -> Prepared:
+    column = getattr(model, name)
+    texts = [bindparam(f"t{number}", None, type_=column.type) for number in range(slots)]
+    return Prepared(select(column, model.id).where(column.in_(texts)), dialect)
 
 
 @lru_cache(maxsize=8)

@@ -58,6 +58,15 @@ class _Holder(NamedTuple):
     written_id: str
 
 
+class _Right(NamedTuple):
+    """Plain values, as a model's attributes are slow to read a million times."""
+
+    id: int
+    kind: str
+    key: str
+    right: Right
+
+
 class _Target(NamedTuple):
     id: int
     resource: Resource
@@ -74,7 +83,7 @@ class _Importer:
         self._holders: dict[tuple[str, str], _Holder] = {}
         self._new: list[NewGrant] = []
         self._kind = cache(queries.kind_named)
-        self._right = cache(lambda kind, key: queries.right_named(self._kind(kind), key))
+        self._right = cache(self._find_right)
         self._target = cache(self._find_target)
 
     def apply(self, rows: list[Row]) -> None:
@@ -103,8 +112,12 @@ class _Importer:
             self._report.note_added(row, words)
             return
         if before != terms:
-            operations.grant(self._actor, target.resource, right, holder.identity, terms)
+            operations.grant(self._actor, target.resource, right.right, holder.identity, terms)
         self._report.note_outcome(row, words, before != terms)
+
+    def _find_right(self, kind: str, key: str) -> _Right:
+        right = queries.right_named(self._kind(kind), key)
+        return _Right(right.id, right.kind, right.key, right)
 
     def _find_target(self, kind: str, key: str) -> _Target:
         resource = queries.resource_named(self._kind(kind), key)

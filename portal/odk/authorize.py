@@ -16,6 +16,7 @@ from portal.support.database import question_engine
 from portal.support.errors import Refusal
 from portal.web import services
 from portal.web.front_door import Shortcut
+from portal.web.limits import MAX_ADDRESS_BYTES
 
 VERDICTS = {True: b"allowed\n", False: b"denied\n"}
 
@@ -41,10 +42,12 @@ def shortcut(app: Flask) -> Shortcut:
         is_plain = (
             text.isascii() and "%00" not in text and "json" not in environ.get("HTTP_ACCEPT", "")
         )
-        if environ["REQUEST_METHOD"] != "GET" or not is_plain:
+        if environ["REQUEST_METHOD"] != "GET" or not is_plain or len(text) >= MAX_ADDRESS_BYTES:
             return None
         try:
             services.require_service_network(environ, config)
+            # Decoding is slow, and most ids need no more of it than this.
+            text = text.replace("%3A", ":").replace("%2C", ",").replace("%40", "@")
             # Reversed, so that the first of a repeated parameter counts, as it does in Flask.
             query = dict(reversed(parse_qsl(text, keep_blank_values=True, errors="strict")))
             allowed = is_authorized(query, config, engine)

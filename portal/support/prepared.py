@@ -4,7 +4,7 @@ per call would cost several times the database's."""
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 from sqlalchemy import (
     Column,
@@ -15,12 +15,10 @@ from sqlalchemy import (
     Select,
     insert,
 )
-from sqlalchemy.engine.interfaces import DBAPICursor
 
 from portal.extensions import Model, db
 from portal.support.database import batches
-
-T = TypeVar("T")
+from portal.support.readers import Rows, readers_of
 
 
 class Prepared:
@@ -53,25 +51,23 @@ class Prepared:
         return tuple(map(converted.__getitem__, self._order)) if self._order else converted
 
     def first(self, values: dict[str, Any], engine: Engine | None = None) -> Sequence[Any] | None:
-        """The first row. Given an engine, this needs no Flask context and sees no open changes."""
-        return self._run(values, engine, lambda cursor: cursor.fetchone())
+        rows = self.all(values, engine)
+        return rows[0] if rows else None
 
-    def all(self, values: dict[str, Any], engine: Engine | None = None) -> Sequence[Sequence[Any]]:
-        return self._run(values, engine, lambda cursor: cursor.fetchall())
+    def all(self, values: dict[str, Any], engine: Engine | None = None) -> Rows:
+        """Given an engine, this needs no Flask context and sees no open changes."""
+        arguments = self.arguments(self.converted(self.constants | values))
+        if engine:
+            return readers_of(engine).read(self.sql, arguments)
+        db.session.flush()
+        with closing(db.session.connection().connection.cursor()) as cursor:
+            cursor.execute(self.sql, arguments)
+            return cursor.fetchall()
 
-    def _run(
-        self, values: dict[str, Any], engine: Engine | None, fetch: Callable[[DBAPICursor], T]
-    ) -> T:
-        if engine is None:
-            db.session.flush()
-        connection = engine.raw_connection() if engine else db.session.connection().connection
-        try:
-            with closing(connection.cursor()) as cursor:
-                cursor.execute(self.sql, self.arguments(self.converted(self.constants | values)))
-                return fetch(cursor)
-        finally:
-            if engine:
-                connection.close()
+
+def slots_for(count: int) -> int:
+    """Long lists share a few statements. A slot that is not filled is NULL, and matches nothing."""
+    return count if count <= 8 else 1 << (count - 1).bit_length()
 
 
 def insert_rows(

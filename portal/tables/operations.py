@@ -1,6 +1,11 @@
+import gc
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO
+
+from sqlalchemy import text
 
 from portal.access import resource_table as resources
 from portal.access import tables as grants
@@ -17,6 +22,7 @@ from portal.support.tables.report import Report
 from portal.support.text import shown
 
 MANY_ROWS = 1000
+CACHE_KILOBYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -62,19 +68,20 @@ def import_table(
 ) -> Report:
     """Apply every row, or with a fault in any, none. A dry run does the work and undoes it."""
     require_administrator(actor)
+    if max_rows:
+        _require_at_most(max_rows, layout, stream)
     table = read_table(stream, layout.required, layout.optional)
     report = Report(notes=table.notes)
 
     def counted_rows() -> Iterator[Row]:
         for count, row in enumerate(table.rows, start=1):
-            if max_rows and count > max_rows:
-                raise TooLarge(f"The page takes {max_rows:,} rows. `portal import` takes more.")
             if progress:
                 progress(count)
             yield row
 
     try:
-        layout.import_rows(actor, counted_rows(), report)
+        with nullcontext() if max_rows else _trading_memory_for_time():
+            layout.import_rows(actor, counted_rows(), report)
     except Refusal:
         db.session.rollback()
         raise
@@ -83,3 +90,24 @@ def import_table(
     elif report.added >= MANY_ROWS:
         after_commit(refresh_statistics)
     return report
+
+
+def _require_at_most(most: int, layout: Layout, stream: IO[bytes]) -> None:
+    """Counting is far quicker than importing."""
+    with closing(read_table(stream, layout.required, layout.optional).rows) as rows:
+        if next(islice(rows, most, None), None):
+            raise TooLarge(f"The page takes {most:,} rows. `portal import` takes more.")
+
+
+@contextmanager
+def _trading_memory_for_time() -> Iterator[None]:
+    """Or each row costs more than the last: indexes outgrow SQLite's cache, and the garbage
+    collector walks all that the import remembers."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000, *thresholds[1:])
+    if db.engine.name == "sqlite":
+        db.session.execute(text(f"PRAGMA cache_size = -{CACHE_KILOBYTES}"))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

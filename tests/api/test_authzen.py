@@ -122,7 +122,8 @@ def test_batch_stops_where_its_semantic_says_and_has_a_limit(pdp):
     assert decisions(pdp.ask("evaluations", stops_at_no)) == [True, False]
     assert decisions(pdp.ask("evaluations", stops_at_yes)) == [False, True]
     many = [question("alice", "read", "record", f"record-{n}") for n in range(1001)]
-    assert decisions(pdp.ask("evaluations", body("execute_all", *many[:-1]))).count(True) == 1
+    answers = decisions(pdp.ask("evaluations", body("execute_all", *many[-2::-1])))
+    assert answers == [number == 1 for number in range(999, -1, -1)]
     for bad, status in ((body("execute_all", *many), 413), (body([], ALICE_READS), 400)):
         assert pdp.send("POST", "/access/v1/evaluations", bad).status_code == status
 
@@ -184,7 +185,7 @@ def test_discovery_names_endpoints_that_answer(portal, pdp, prefix):
 @pytest.mark.parametrize("fault", [OperationalError("", None, OSError()), RuntimeError()])
 @pytest.mark.parametrize("endpoint", ["evaluation", "evaluations"])
 def test_fault_while_deciding_is_never_an_allow(pdp, monkeypatch, fault, endpoint):
-    body, run = ALICE_READS | {"evaluations": [{}]}, Prepared._run
+    body, run = ALICE_READS | {"evaluations": [{}]}, Prepared.all
     assert "true" in json.dumps(pdp.ask(endpoint, body))
 
     def fail_on_grants(prepared, *arguments):
@@ -192,6 +193,6 @@ def test_fault_while_deciding_is_never_an_allow(pdp, monkeypatch, fault, endpoin
             raise fault
         return run(prepared, *arguments)
 
-    monkeypatch.setattr(Prepared, "_run", fail_on_grants)
+    monkeypatch.setattr(Prepared, "all", fail_on_grants)
     reply = pdp.send("POST", f"/access/v1/{endpoint}", body)
     assert (reply.status_code >= 500, "decision" in reply.json) == (True, False)

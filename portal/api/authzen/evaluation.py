@@ -1,12 +1,11 @@
 """Decisions, one or many. Nothing here needs a Flask context."""
 
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 from sqlalchemy import Engine
 
-from portal.access.decision import Subject, is_allowed, rights_held
-from portal.access.principals import user_key
+from portal.access.decision import Subject, allowed_among, is_allowed
+from portal.access.principals import user_ids, user_key
 from portal.api.authzen import questions
 from portal.api.authzen.questions import Document
 from portal.config import Settings
@@ -28,6 +27,16 @@ class Question(NamedTuple):
 
 def _read(document: Document) -> Question:
     questions.part(document, "context")
+    # The usual one, at a fifth of the cost.
+    try:
+        subject, resource = document["subject"], document["resource"]
+        usual = Question(
+            subject["id"], document["action"]["name"], resource["type"], resource["id"]
+        )
+        if subject["type"] == questions.USER and questions.fits("".join(usual)):
+            return usual
+    except (KeyError, TypeError):
+        pass
     return Question(
         questions.user(document), questions.right(document), *questions.resource(document)
     )
@@ -57,12 +66,16 @@ def evaluate_many(document: Document, config: Settings, engine: Engine) -> Reply
         if name in document
     }
     asked = [_read_item(defaults, item) for item in items]
-    allowed = _allowed([each for each in asked if isinstance(each, Question)], config, engine)
+    verdicts = iter(
+        _verdicts([each for each in asked if isinstance(each, Question)], config, engine)
+    )
     replies = []
     for each in asked:
-        reply: Reply = {"decision": each in allowed}
         if isinstance(each, Invalid):
-            reply["context"] = {"error": {"status": each.status, "message": each.message}}
+            error = {"status": each.status, "message": each.message}
+            reply: Reply = {"decision": False, "context": {"error": error}}
+        else:
+            reply = {"decision": next(verdicts)}
         replies.append(reply)
         if reply["decision"] is _STOPS_AT[semantic]:
             break
@@ -78,14 +91,8 @@ def _read_item(defaults: dict[str, Document], item: object) -> Question | Invali
         return fault
 
 
-def _allowed(asked: list[Question], config: Settings, engine: Engine) -> set[tuple[str, ...]]:
-    """One statement for each user and kind, however many resources they are asked about."""
-    resources = defaultdict(set)
-    for each in asked:
-        resources[each.user, each.kind].add(each.key)
-    return {
-        (user, right, kind, resource)
-        for (user, kind), keys in resources.items()
-        if (key := user_key(user, config, engine))
-        for resource, right in rights_held(Subject(key), kind, keys, engine)
-    }
+def _verdicts(asked: list[Question], config: Settings, engine: Engine) -> list[bool]:
+    ids = user_ids({each.user for each in asked}, config, engine)
+    return allowed_among(
+        [(ids[user], right, kind, key) for user, right, kind, key in asked], engine
+    )

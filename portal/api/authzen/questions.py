@@ -27,7 +27,11 @@ def text(document: Document, entity: str, name: str) -> str:
     value, field = part(document, entity).get(name), f"{entity}.{name}"
     if not isinstance(value, str):
         raise Invalid(f"{field} {'is missing' if value is None else 'must be a string'}.", field)
-    return "" if len(value) > LONGEST_NAME or UNSTORABLE.search(value) else value
+    return value if fits(value) else ""
+
+
+def fits(name: str) -> bool:
+    return len(name) <= LONGEST_NAME and not UNSTORABLE.search(name)
 
 
 def user(document: Document) -> str:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Select, false, select
 
 from portal.access import reach
-from portal.access.decision import Subject, reachable, rights_held
+from portal.access.decision import Subject, is_allowed, reachable
 from portal.access.principals import user_key
 from portal.api.authzen import questions
 from portal.api.authzen.evaluation import Reply
@@ -51,7 +51,11 @@ def resources(document: Document) -> Reply:
 
 def actions(document: Document) -> Reply:
     user, (kind, key) = questions.user(document), questions.resource(document)
-    held = [right for _, right in rights_held(_subject(user), kind, [key])]
+    subject, rights = (
+        _subject(user),
+        db.session.scalars(select(Right.key).where(Right.kind == kind)),
+    )
+    held = [right for right in rights.all() if is_allowed(subject, right, kind, key)]
     found = select(Right).where(Right.kind == kind, Right.key.in_(held))
     return _page(document, (user, kind, key), Right, found, lambda right: {"name": right.key})
 
