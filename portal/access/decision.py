@@ -47,6 +47,9 @@ from portal.support.times import now
 
 MAX_GROUPS = 2048
 AT_ONCE = 128
+_EVERYONES_ID = (
+    select(Principal.id).where(Principal.key == EVERYONE.key).correlate(None).scalar_subquery()
+)
 
 
 class Subject(NamedTuple):
@@ -124,12 +127,25 @@ def paths(
     own = own.outerjoin(Account, Account.id == Grant.principal_id)
     joined = held_by(Account.id).join(Membership, Membership.group_id == Grant.principal_id)
     joined = joined.join(Account, Account.id == Membership.account_id)
-    everyone = select(Principal.id).where(Principal.key == EVERYONE.key).scalar_subquery()
     return union_all(
         own.where(or_(Account.id.is_(None), ~_is_stopped())),
         joined.where(Membership.in_force(at), ~_is_stopped()),
-        held_by(Account.id).join(Account, Grant.principal_id == everyone).where(~_is_stopped()),
+        held_by(Account.id)
+        .join(Account, Grant.principal_id == _EVERYONES_ID)
+        .where(~_is_stopped()),
     ).subquery()
+
+
+def holds_any(*about_grants: ColumnElement[bool]) -> ColumnElement[bool]:
+    """Whether a `Principal` has one of the `paths`. Those through `everyone` are not spelled out,
+    so that a page of them costs the same however many accounts there are."""
+    to_everyone = Grant.principal_id == _EVERYONES_ID
+    others = Principal.id.in_(select(paths(~to_everyone, *about_grants).c.user_id))
+    open_to_all = select(Grant.id).join(Resource).where(to_everyone, *about_grants)
+    if not db.session.scalar(open_to_all.where(Resource.is_active, Grant.in_force(now())).limit(1)):
+        return others
+    is_active = exists().where(Account.id == Principal.id, ~_is_stopped()).correlate(Principal)
+    return ~Principal.is_group() & (is_active | others)
 
 
 @lru_cache(maxsize=64)
@@ -159,7 +175,6 @@ def _decisions(dialect: Dialect, slots: int) -> Prepared:
         Membership.in_force(at),
         is_granted_to(Membership.group_id),
     )
-    everyone = select(Principal.id).where(Principal.key == EVERYONE.key).scalar_subquery()
     statement = (
         select(asked.c.number)
         .join(Resource, (Resource.kind == asked.c.kind) & (Resource.key == asked.c.key))
@@ -169,7 +184,7 @@ def _decisions(dialect: Dialect, slots: int) -> Prepared:
         .where(
             is_granted_to(asked.c.user_id)
             | through_a_group.correlate_except(Membership)
-            | Account.id.is_not(None) & is_granted_to(everyone)
+            | Account.id.is_not(None) & is_granted_to(_EVERYONES_ID)
         )
     )
     return Prepared(statement, dialect)

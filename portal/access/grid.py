@@ -93,10 +93,12 @@ def rows_for_resource(resource: Resource, search: str, number: int, public: bool
 
 def rows_for_principal(principal: Principal, kind: Kind, search: str, number: int) -> Page[Row]:
     """The resources that it has a grant on, or with a search, any that match."""
-    query = queries.resources_matching(kind.key, search)
-    if not search:
-        granted = select(Grant.resource_id).where(Grant.principal_id == principal.id)
-        query = query.where(Resource.id.in_(granted))
+    if search:
+        query = queries.resources_matching(kind.key, search)
+    else:
+        granted = select(Grant.resource_id).join(Right).where(Right.kind == kind.key)
+        granted = granted.where(Grant.principal_id == principal.id)
+        query = select(Resource).where(Resource.id.in_(granted)).order_by(Resource.key)
     found = paginate(query, number)
     return Page(_rows(found.items, [principal], kind), number, found.has_next)
 

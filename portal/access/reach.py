@@ -8,7 +8,7 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Select, SQLColumnExpression, Subquery, select, true
 from sqlalchemy.orm import joinedload
 
-from portal.access.decision import paths
+from portal.access.decision import holds_any, paths
 from portal.extensions import db
 from portal.models import (
     Account,
@@ -44,9 +44,8 @@ def seen_by(viewer: Actor, user_id: SQLColumnExpression[int]) -> ColumnElement[b
 
 
 def users_reaching(resource: Resource, right: Right | None = None) -> Select[Principal]:
-    which = [Grant.right_id == right.id] if right else []
-    found = paths(Grant.resource_id == resource.id, *which)
-    return select(Principal).where(Principal.id.in_(select(found.c.user_id))).options(*WITH_NAMES)
+    which = [Grant.resource_id == resource.id, *([Grant.right_id == right.id] if right else [])]
+    return select(Principal).where(holds_any(*which)).options(*WITH_NAMES)
 
 
 def resources_reached(user_id: int) -> Select[Resource]:

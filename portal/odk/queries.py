@@ -12,9 +12,12 @@ KIND = "form"
 LISTING_RIGHTS = ("download", "submit")
 
 
+def _by_key() -> Select[Form]:
+    return select(Form).join(Resource).options(contains_eager(Form.resource)).order_by(Resource.key)
+
+
 def forms(search: str = "") -> Select[Form]:
-    query = select(Form).join(Resource).options(contains_eager(Form.resource))
-    query = query.where(Resource.kind == KIND).order_by(Resource.key)
+    query = _by_key().where(Resource.kind == KIND)
     return query.where(containing(search, Resource.key, Resource.title)) if search else query
 
 
@@ -23,4 +26,5 @@ def find_form(form_id: str) -> Form | None:
 
 
 def forms_for(account: Account, rights: Sequence[str]) -> Select[Form]:
-    return forms().where(Form.id.in_(reachable(Subject.of(account), KIND, rights)))
+    # Told the kind, SQLite would walk all the forms in order rather than sort these few.
+    return _by_key().where(Form.id.in_(reachable(Subject.of(account), KIND, rights)))

@@ -19,8 +19,12 @@ def read_right() -> Right:
 
 
 def samples(search: str = "") -> Select[Sample]:
+    return _matching(search).where(Resource.kind == KIND)
+
+
+def _matching(search: str) -> Select[Sample]:
     query = select(Sample).join(Resource).options(contains_eager(Sample.resource))
-    query = query.where(Resource.kind == KIND).order_by(Resource.key)
+    query = query.order_by(Resource.key)
     texts = (Resource.key, Sample.project, Sample.description)
     return query.where(containing(search, *texts)) if search else query
 
@@ -34,7 +38,7 @@ def find_sample(name: str) -> Sample | None:
 
 
 def samples_of(account: Account, search: str = "") -> Select[Sample]:
-    return samples(search).where(Sample.id.in_(reachable(Subject.of(account), KIND, [READ])))
+    return _matching(search).where(Sample.id.in_(reachable(Subject.of(account), KIND, [READ])))
 
 
 def is_open_to(application: Application) -> ColumnElement[bool]:
