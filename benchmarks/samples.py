@@ -115,9 +115,6 @@ def _region(instance: Instance, port: int, path: Path, label: str, region: str) 
         f"{ours / theirs:.2f} times samtools ({ours * 1000:,.0f} against {theirs * 1000:,.0f} ms)"
     )
     work = f"a region of {label} as BAM"
-    # Starting curl alone takes as long as samtools does here.
-    if label == "1 kb":
-        return Result(work, measured, "25 ms more than samtools", ours - theirs <= 0.025)
     return Result(work, measured, "1.5", ours / theirs <= 1.5)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from sqlalchemy import Dialect, Engine, bindparam, delete, exists, func, select
-from sqlalchemy.orm import InstrumentedAttribute, joinedload
+from sqlalchemy.orm import joinedload
 
 from portal import audit
 from portal.access.grants import record_revocations
@@ -148,19 +148,19 @@ def user_key(text: str, config: Settings, engine: Engine) -> str | None:
 def user_ids(texts: Collection[str], config: Settings, engine: Engine) -> dict[str, int | None]:
     """The principal of each `user_key`. A username or user id takes no statement of its own."""
     names = {text: exact_key(text) for text in texts if not text.startswith("mailto:")}
-    accounts = _ids_by(Account.username_key, names.values(), engine)
+    accounts = _ids_by(Account, "username_key", names.values(), engine)
     ids = {text: accounts.get(name) for text, name in names.items()}
     keys = {text: user_key(text, config, engine) for text in texts if not ids.get(text)}
-    principals = _ids_by(Principal.key, keys.values(), engine)
+    principals = _ids_by(Principal, "key", keys.values(), engine)
     return ids | {text: principals.get(key or "") for text, key in keys.items()}
 
 
 def _ids_by(
-    column: InstrumentedAttribute[str], texts: Collection[str | None], engine: Engine
+    model: type[Account | Principal], column: str, texts: Collection[str | None], engine: Engine
 ) -> dict[str, int]:
     if not texts:
         return {}
-    statement = _id_statement(engine.dialect, column.class_, column.key, slots_for(len(texts)))
+    statement = _id_statement(engine.dialect, model, column, slots_for(len(texts)))
     rows = statement.all({f"t{number}": text for number, text in enumerate(texts)}, engine)
     return {row[0]: row[1] for row in rows}
 

@@ -85,8 +85,10 @@ class Bam:
             raise Damaged("its index is that of another file")
         return index
 
-    def records(self, start: int, end: int = ENDLESS) -> Iterator[Record]:
-        """Only one such walk at a time."""
+    def records(
+        self, start: int, end: int = ENDLESS, left: int = 0, reference: int = -1
+    ) -> Iterator[Record]:
+        """Only one such walk at a time. It skips the reference's reads that end by `left`."""
         reads, end = self._reads, min(end, self.body.end)
         if start > self.body.end:
             raise Damaged("its index is that of another file")
@@ -94,9 +96,10 @@ class Bam:
             if reads.tell() != start:
                 reads.seek(start)
             while start < end and (read := next(reads, None)) is not None:
-                record = Record(start, reads.tell(), read)
-                yield record
-                start = record.end
+                after = reads.tell()
+                if (read.reference_end or ENDLESS) > left or read.reference_id != reference:
+                    yield Record(start, after, read)
+                start = after
         except (OSError, ValueError):
             place = bgzf.split(start)[0]
             raise Damaged(f"it is damaged near byte {place}, or its index is out of date") from None
@@ -110,7 +113,8 @@ class Bam:
         for chunk in self._chunks(region):
             if chunk.end <= reached:
                 continue
-            for record in self.records(max(chunk.start, reached), chunk.end):
+            first = max(chunk.start, reached)
+            for record in self.records(first, chunk.end, region.start, region.reference):
                 read = record.read
                 if _is_past(read, region):
                     return
