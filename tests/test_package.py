@@ -1,0 +1,93 @@
+"""The portal installed outside the checkout, with nothing but what it declares."""
+
+import re
+import subprocess
+import sys
+from urllib.parse import urljoin
+
+import pytest
+import requests
+from bs4 import BeautifulSoup
+
+from tests.harness import needs
+from tests.harness.browser import PASSWORD
+from tests.harness.portal import Mail
+from tests.harness.servers import CHECKOUT, Process, clean_environment, free_port, wait_for
+
+
+def pip(python, *arguments):
+    command = [sys.executable, "-m", "pip", "--python", python, "--quiet", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode and "NewConnectionError" in done.stderr:
+        needs.lacking("needs a package index")
+    assert done.returncode == 0, done.stderr
+
+
+def wheel(python, folder):
+    pip(python, "wheel", "--no-deps", "--wheel-dir", folder, CHECKOUT)
+    [built] = folder.glob("research_portal-*.whl")
+    return built
+
+
+def git_url(_python, _folder):
+    needs.program("git")
+    if not (CHECKOUT / ".git").exists():
+        needs.lacking("needs a git checkout")
+    return f"git+{CHECKOUT.as_uri()}"
+
+
+def send(session, url, **fields):
+    token = re.search(r'name="csrf_token" value="([^"]+)"', session.get(url).text)[1]
+    return session.post(url, data={"csrf_token": token, **fields})
+
+
+def run_main_job(program, folder):
+    """In a folder of its own, where it makes `instance/`."""
+    port, folder = free_port(), folder / "work"
+    folder.mkdir()
+    url = f"http://127.0.0.1:{port}"
+    server = Process(["env", "--chdir", folder, program, "serve", "--port", port])
+    try:
+        server.wait_until_listening(port)
+        admin = requests.Session()
+        password = re.search(r"Temporary password: (\S+)", server.output)[1]
+        first = send(admin, f"{url}/login", username="admin", password=password)
+        home = send(admin, first.url, new_password=PASSWORD, confirm_password=PASSWORD)
+        assert "Administration" in home.text
+        linked = BeautifulSoup(home.text, "html.parser").select("link[href], script[src]")
+        paths = [each.get("href") or each["src"] for each in linked]
+        assert any("portal.css" in path for path in paths)
+        assert {admin.get(urljoin(url, path)).status_code for path in paths} == {200}
+
+        send(requests.Session(), f"{url}/forgot-password", email="admin@localhost")
+        mails = wait_for(lambda: sorted((folder / "instance" / "mail").glob("*.eml")), "a mail")
+        assert url in Mail(mails[0].read_bytes()).link
+
+        demo = subprocess.check_output(
+            [program, "demo"], cwd=folder, env=clean_environment({}), text=True
+        )
+        wren = requests.Session()
+        send(wren, f"{url}/login", username="wren", password=demo.split()[-1])
+
+        def states():
+            found = set(re.findall(r'data-node-state="(\w+)"', wren.get(f"{url}/analyses/1").text))
+            return found if found <= {"finished", "failed"} else None
+
+        assert wait_for(states, "the demo's analysis", 300) == {"finished"}
+    finally:
+        server.stop()
+
+
+@pytest.mark.one_database
+def test_wheel_and_git_url_each_install_a_portal_that_does_its_main_job(tmp_path):
+    """One test, as the two share the dependencies, which take long to install."""
+    venv = tmp_path / "venv"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    python, pinned = venv / "bin" / "python", CHECKOUT / "requirements.txt"
+    for source in (wheel, git_url):
+        folder = tmp_path / source.__name__
+        pip(python, "install", "--no-compile", "--constraint", pinned, source(python, folder))
+        folder.mkdir(exist_ok=True)
+        run_main_job(venv / "bin" / "portal", folder)
+        pip(python, "uninstall", "--yes", "research-portal")
+        assert not list(venv.glob("lib/*/site-packages/portal/**/*.py"))
