@@ -15,14 +15,17 @@ from tests.harness.servers import LivePortal, SmtpServer  # noqa: E402
 
 
 def pytest_collection_modifyitems(config, items):
-    """With a database server, leave out the tests in which the database plays no part."""
+    """With a database server, leave out the tests in which the database plays no part. Without
+    one, leave out those of several machines."""
 
     def is_left_out(item):
+        has_server = bool(os.environ.get("PORTAL_TEST_DATABASE_URL"))
+        if "cluster" in item.fixturenames:
+            return not has_server
         is_marked = item.get_closest_marker("one_database") or "visit" in item.fixturenames
-        return is_marked or "_shared_portal" not in item.fixturenames
+        return has_server and (is_marked or "_shared_portal" not in item.fixturenames)
 
-    if os.environ.get("PORTAL_TEST_DATABASE_URL"):
-        others = [item for item in items if is_left_out(item)]
+    if others := [item for item in items if is_left_out(item)]:
         config.hook.pytest_deselected(items=others)
         items[:] = [item for item in items if item not in others]
 

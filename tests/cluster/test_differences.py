@@ -21,6 +21,12 @@ def test_nonce_works_on_a_machine_whose_clock_is_only_a_little_behind(
     assert portal.get("/formList", answer).status_code == status
 
 
+def test_session_holds_on_a_machine_whose_clock_is_a_little_behind(portal, later):
+    browser = portal.browser("mei")
+    later(seconds=-2)
+    assert browser.signed_in_as() == "mei"
+
+
 def test_free_room_is_that_of_the_shared_disk(portal, tmp_path, monkeypatch):
     def usage(path):
         return SimpleNamespace(free=0 if path.resolve() == tmp_path else 1 << 40)
