@@ -11,6 +11,7 @@ from wsgiref.types import WSGIEnvironment
 
 from flask import g, request
 from sqlalchemy import Dialect, Engine, bindparam, or_, select, update
+from sqlalchemy.exc import OperationalError
 
 from portal import audit
 from portal.api.problems import problem
@@ -113,8 +114,12 @@ def gate_for(scope: Scope) -> Gate:
         bearer = g.bearer = require_bearer(request.environ, scope, question_engine())
         if not bearer.was_used_lately:
             its_row = update(ServiceToken).where(ServiceToken.id == bearer.id)
-            db.session.execute(its_row.values(last_used_at=now()))
-            db.session.commit()
+            try:
+                db.session.execute(its_row.values(last_used_at=now()))
+                db.session.commit()
+            except OperationalError:
+                # Questions are answered on a full disk too.
+                db.session.rollback()
 
     return Gate(f"tokens with the scope {scope}", check, problem)
 

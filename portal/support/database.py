@@ -4,10 +4,12 @@ Every database runs as READ COMMITTED, so a statement always sees the latest rev
 An operation whose rule depends on what it has just read is `@exclusive`.
 """
 
+import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import wraps
+from importlib import import_module
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar
 
@@ -23,18 +25,19 @@ from sqlalchemy import (
     or_,
     update,
 )
-from sqlalchemy.dialects import mysql, postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import Mapped, Session, SessionTransaction, mapped_column
 
 from portal.config import ConfigurationError
 from portal.extensions import Model, db
 from portal.support.columns import ExactText
+from portal.support.faults import OutageFilter
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 WAIT_SECONDS = 60
+_LOST_CONNECTIONS = OutageFilter("A connection to the database was lost")
 
 
 class Lock(Model):
@@ -79,9 +82,19 @@ def init_app(app: Flask) -> None:
         db.init_app(app)
     except (ImportError, ArgumentError) as error:
         raise ConfigurationError(f"DATABASE_URL needs a driver that is missing: {error}") from None
+    # Registered after Flask-SQLAlchemy's own, so that it runs first.
+    app.teardown_appcontext(_close_session)
+    logging.getLogger("sqlalchemy.pool.impl.QueuePool").addFilter(_LOST_CONNECTIONS)
     if is_sqlite:
         with app.app_context():
             event.listen(db.engine, "connect", _prepare_sqlite)
+
+
+def _close_session(_error: BaseException | None) -> None:
+    """The reply is made. A connection that has died since must not turn it into a fault."""
+    with suppress(DBAPIError):
+        db.session.remove()
+    db.session.registry.clear()
 
 
 def question_engine() -> Engine:
@@ -155,11 +168,12 @@ def _drop_actions(session: Session, transaction: SessionTransaction) -> None:
 
 def upsert(model: type[Model], row: dict[str, Any], changes: dict[str, Any]) -> None:
     """Insert the row, or if its key is there, make the changes. MySQL makes them in order."""
+    # Only the dialect in use, as PostgreSQL's would cost every web process 2 MB.
+    new = import_module(f"sqlalchemy.dialects.{db.engine.name}").insert(model)
     statement: Insert
     if db.engine.name == "mysql":
-        statement = mysql.insert(model).values(row).on_duplicate_key_update(list(changes.items()))
+        statement = new.values(row).on_duplicate_key_update(list(changes.items()))
     else:
-        new = sqlite.insert(model) if db.engine.name == "sqlite" else postgresql.insert(model)
         key = list(inspect(model).primary_key)
         statement = new.values(row).on_conflict_do_update(index_elements=key, set_=changes)
     db.session.execute(statement)
@@ -167,6 +181,9 @@ def upsert(model: type[Model], row: dict[str, Any], changes: dict[str, Any]) -> 
 
 def containing(search: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
     """Whether any of the columns holds the text, in any case."""
+    # SQLite's LIKE ignores the case of ASCII by itself, and is far quicker than our lower().
+    if search.isascii() and db.engine.name == "sqlite":
+        return or_(*(column.contains(search.strip(), autoescape=True) for column in columns))
     return or_(*(column.icontains(search.strip(), autoescape=True) for column in columns))
 
 

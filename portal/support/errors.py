@@ -54,3 +54,7 @@ class TooMany(Refusal):
 
 class Unavailable(Refusal):
     status = 503
+
+
+class DiskFull(Unavailable):
+    status = 507

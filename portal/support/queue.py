@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from flask import Flask, current_app
 
 from portal.extensions import db
+from portal.support import faults
 from portal.support.crypto import fingerprint
 from portal.support.database import after_commit
 
@@ -99,6 +100,9 @@ class TaskQueue:
         class QuickConsumer(Consumer):  # type: ignore[misc]
             scheduler_class = QuickScheduler
 
+        outages = faults.OutageFilter("The worker's tasks wait")
+        for name in ("huey", "huey.consumer.Worker", "huey.consumer.Scheduler"):
+            logging.getLogger(name).addFilter(outages)
         QuickConsumer(
             self.huey, workers=threads, max_delay=0.25, graceful_signal="TERM", shutdown_timeout=5
         ).run()

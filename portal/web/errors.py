@@ -10,7 +10,8 @@ from werkzeug import Response
 from werkzeug.exceptions import HTTPException
 
 from portal.extensions import db
-from portal.support.errors import Conflict, Refusal, TooMany, Unavailable
+from portal.support import faults
+from portal.support.errors import Conflict, Refusal, TooMany
 from portal.web.gates import current_gate
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ _TITLES = {
     429: "Too many attempts",
     500: "Something went wrong",
     503: "Not available just now",
+    507: "No room to save this",
 }
 _PLAIN_WORDS = {
     404: "There is nothing at this address.",
@@ -36,12 +38,14 @@ def init_app(app: Flask) -> None:
     app.register_error_handler(HTTPException, _http_error)
     for overtaken in (exc.IntegrityError, ObjectDeletedError, StaleDataError):
         app.register_error_handler(overtaken, _overtaken)
-    for outage in (exc.OperationalError, exc.InterfaceError, exc.TimeoutError):
-        app.register_error_handler(outage, _database_outage)
     # A prepared query runs on the driver, whose errors SQLAlchemy does not wrap.
     with app.app_context():
         driver = db.engine.dialect.loaded_dbapi
-    app.register_error_handler(driver.OperationalError, _database_outage)
+    for source in (exc, driver):
+        app.register_error_handler(source.OperationalError, _fault)
+        app.register_error_handler(source.InterfaceError, _fault)
+    app.register_error_handler(exc.TimeoutError, _fault)
+    app.register_error_handler(OSError, _fault)
 
 
 def word_refusals_under(app: Flask, prefix: str, word: Callable[[Refusal], Response]) -> None:
@@ -55,6 +59,16 @@ def _wording_by_path() -> Callable[[Refusal], Response] | None:
 
 
 def _refuse(refusal: Refusal) -> Response:
+    try:
+        return _reply_to(refusal)
+    except Exception as error:
+        # The database may go away while a lesser refusal is being worded.
+        if refusal.status >= 500:
+            raise
+        return _fault(error)
+
+
+def _reply_to(refusal: Refusal) -> Response:
     # The page around a fault must not need the database.
     g.is_faulty = refusal.status >= 500
     if not g.is_faulty:
@@ -82,9 +96,12 @@ def _http_error(error: HTTPException) -> Response:
 
 def _overtaken(error: Exception) -> Response:
     log.warning("Two changes met: %s", type(error).__name__)
-    return _refuse(Conflict("Someone else changed this just now. Go back, reload and try again."))
+    return _refuse(Conflict(faults.OVERTAKEN))
 
 
-def _database_outage(error: Exception) -> Response:
-    log.error("The database did not answer: %s", getattr(error, "orig", error))
-    return _refuse(Unavailable("The portal cannot reach its database. Try again in a moment."))
+def _fault(error: Exception) -> Response:
+    refusal = faults.refusal_for(error)
+    if refusal is None:
+        raise error
+    log.error("The database or the disk failed: %s", faults.cause_of(error))
+    return _refuse(refusal)
