@@ -1,0 +1,1 @@
+"""`./run drill`: real faults under real traffic, and a look at what is left."""
