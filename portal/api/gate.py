@@ -15,7 +15,7 @@ from portal.support.errors import NotAllowed, NotAuthenticated, Refusal, TooMany
 from portal.web import services
 from portal.web.front_door import DECISIONS, ONE_DECISION
 from portal.web.gates import Gate, allow
-from portal.web.visitor import signed_in_account
+from portal.web.visitor import note_use, signed_in_account
 
 blueprint = Blueprint("gate", __name__)
 
@@ -38,6 +38,7 @@ def _visitor() -> Account:
         given, caller = http_auth.basic_credentials(), Caller(request.remote_addr or "")
         account = authentication.authenticate_client(given.name, given.password, caller)
     else:
+        note_use()
         account = signed_in_account()
     if account is None or not (account.is_settled and account.is_for_people):
         raise NotAuthenticated("Sign in on the portal, or send a username and a password.")

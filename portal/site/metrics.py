@@ -1,7 +1,6 @@
 """/metrics, for Prometheus. Every web process answers for the whole installation."""
 
 import logging
-import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
@@ -12,8 +11,8 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 from werkzeug import Response
 
-from portal.config import settings
 from portal.models import Account, AccountType, Job, JobState
+from portal.quotas.disk import free_bytes
 from portal.support.database import question_engine
 from portal.support.mail import QueuedMail
 from portal.support.times import now
@@ -40,8 +39,7 @@ def scrape() -> Response:
 class _Collector:
     def collect(self) -> Iterator["Metric"]:
         yield from _requests(current_app.extensions["front_door"].counters.by_machine())
-        free = shutil.disk_usage(settings().instance).free
-        yield _gauge("disk_free_bytes", "Free space in the instance folder.", free)
+        yield _gauge("disk_free_bytes", "Free space for users' files.", free_bytes())
         try:
             stored = _stored()
         except SQLAlchemyError as error:

@@ -52,17 +52,28 @@ def load_app() -> Flask:
     configure_logging()
     # Left behind, it would hold the port and take jobs that no worker runs.
     if parent := multiprocessing.parent_process():
+        # Ctrl-C reaches us as well as the server, which then sends SIGTERM. Of two signals at
+        # once, another thread may take both, and the main thread would sleep on.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         _end_after(parent.join)
     settings = load_settings()
     queue.load_lean(with_redis=bool(settings.redis_url))
     return create_app(settings)
 
 
+class _Server(Granian):  # type: ignore[misc, valid-type]
+    """Granian gives up when a web process ends twice in a row, as while the database is down."""
+
+    def _respawn_workers(self, *args: object, **kwargs: object) -> None:
+        super()._respawn_workers(*args, **kwargs)
+        self.respawned_wrks.clear()
+
+
 def run_web_server(target: str, host: str, port: int, workers: int) -> None:
     """Serve the application that the `module:function` makes, until a signal comes."""
     # A fork would copy this process's threads' locks and database connections.
     multiprocessing.set_start_method("spawn", force=True)
-    Granian(
+    _Server(
         target,
         factory=True,
         address=host,
