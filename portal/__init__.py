@@ -41,6 +41,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     from portal.support import crypto, database, mail, queue, schema
 
     settings = settings or load_settings()
+    schema.require_no_restore(settings.instance)
     settings.instance.mkdir(mode=0o700, parents=True, exist_ok=True)
     app = Flask(
         __name__,

@@ -18,6 +18,7 @@ from portal.directory import commands as directory
 from portal.odk import commands as odk
 from portal.samples import commands as samples
 from portal.site import commands as site
+from portal.site.backup import commands as backups
 from portal.site.server import configure_logging
 from portal.support.errors import Refusal
 from portal.tables import commands as tables
@@ -49,7 +50,7 @@ def portal() -> None:
 
 
 for _command in (
-    *(site.serve, site.worker, site.demo, site.check),
+    *(site.serve, site.worker, site.demo, site.check, backups.backup, backups.restore),
     *(
         accounts.user,
         applications.app,

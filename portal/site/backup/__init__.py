@@ -1,0 +1,1 @@
+"""Backups: one archive with the rows, the keys and the files, for any of the databases."""
