@@ -28,7 +28,8 @@ def detect_encoding(stream: IO[bytes]) -> str:
     stream.seek(0)
     start = stream.read(1024)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    encoding = marked or _unmarked_utf16(start)
+    # The first words are the likeliest to be in Latin letters, which show it.
+    encoding = marked or _unmarked_utf16(start[:16]) or _unmarked_utf16(start)
     if encoding is None and b"\0" in start[:16]:
         raise Invalid("This is not a table. Save it as CSV, TSV or xlsx.")
     bad_line = _first_bad_line(stream, encoding or "utf-8-sig")

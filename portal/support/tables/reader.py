@@ -9,7 +9,7 @@ from itertools import islice
 from typing import IO, NamedTuple
 
 from portal.support.errors import Invalid
-from portal.support.tables.sources import Lines, open_source
+from portal.support.tables.sources import Lines, Source, open_source
 from portal.support.text import shown
 
 HEADER_WITHIN_LINES = 50
@@ -34,7 +34,7 @@ class Table:
 def read_table(stream: IO[bytes], required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     source = open_source(stream)
     known = {_plain(name): name for name in (*required, *optional)}
-    reading, header_line, header = _find_header(source.readings, known, required)
+    reading, header_line, header = _find_header(source, known, required)
     columns: dict[str, int] = {}
     unknown = []
     for index, title in enumerate(header):
@@ -57,12 +57,13 @@ def _plain(title: str) -> str:
 
 
 def _find_header(
-    readings: list[Callable[[], Lines]], known: dict[str, str], required: Sequence[str]
+    source: Source, known: dict[str, str], required: Sequence[str]
 ) -> tuple[Callable[[], Lines], int, list[str]]:
     nearest: set[str] = set()
-    for reading in readings:
-        # With the wrong separator, quotes can fall anywhere.
-        with closing(reading()) as lines, suppress(Invalid):
+    # With the wrong separator, quotes can fall anywhere.
+    harmless = () if source.is_workbook else (Invalid,)
+    for reading in source.readings:
+        with closing(reading()) as lines, suppress(*harmless):
             for number, cells in islice(lines, HEADER_WITHIN_LINES):
                 found = {known[title] for title in map(_plain, set(cells)) if title in known}
                 if found.issuperset(required):
