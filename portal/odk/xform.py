@@ -1,5 +1,6 @@
 """Reads what the portal needs to know of an XForm."""
 
+import re
 from dataclasses import dataclass, field
 from xml.parsers.expat import errors as expat_errors
 
@@ -11,9 +12,12 @@ from portal.support.errors import Invalid, TooLarge
 MAX_BYTES = 10 * 1024 * 1024
 MAX_DEPTH = 200
 MAX_TAGS = 1_000_000
-MAX_ATTRIBUTES = 500_000
+MAX_ATTRIBUTES = 10_000
+# The parser keeps every name that it has met.
+MAX_NAMES = 50_000
 # The parser copies it into the name of every element.
-MAX_NAMESPACE_LENGTH = 1000
+MAX_NAMESPACE_LENGTH = 500
+_MANY_ATTRIBUTES = re.compile(rb"<(?:[^<=]*+=){%d}" % (MAX_ATTRIBUTES + 1))
 _PRIMARY_INSTANCE = ["html", "head", "model", "instance"]
 _TITLE = ["html", "head", "title"]
 
@@ -35,14 +39,19 @@ class _Reader:
     root: dict[str, str] | None = None
     # The default namespace that the next element declares itself. An inherited one is no id.
     own_namespace: str = ""
+    names: set[str] = field(default_factory=set)
 
     def start_ns(self, prefix: str, uri: str) -> None:
         if len(uri) > MAX_NAMESPACE_LENGTH:
             raise Invalid(f"A namespace has over {MAX_NAMESPACE_LENGTH:,} characters.", "file")
+        self.names.update((prefix, uri))
         if not prefix:
             self.own_namespace = uri
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.names.update((tag, *attributes))
+        if len(self.names) > MAX_NAMES:
+            raise TooLarge(f"The XML has over {MAX_NAMES:,} different names.", "file")
         if self.path == _PRIMARY_INSTANCE and self.instances == 1 and self.root is None:
             self.root = {**attributes, "xmlns": self.own_namespace}
         self.own_namespace = ""
@@ -64,11 +73,11 @@ def read_xform(xml: bytes) -> XForm:
         raise TooLarge(f"An XForm can have {MAX_BYTES >> 20} MB at most.", "file")
     if xml.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Invalid("This is a spreadsheet. Convert the XLSForm to XML, and upload that.", "file")
-    # Counted by their signs, as the parser makes all of an element's attributes at once.
-    if xml.count(b"<") > MAX_TAGS or xml.count(b"=") > MAX_ATTRIBUTES:
-        raise TooLarge(
-            f"An XForm can have {MAX_TAGS:,} tags and {MAX_ATTRIBUTES:,} attributes.", "file"
-        )
+    if xml.count(b"<") > MAX_TAGS:
+        raise TooLarge(f"An XForm can have {MAX_TAGS:,} tags at most.", "file")
+    # Beforehand, as the parser makes all of an element's attributes at once.
+    if _MANY_ATTRIBUTES.search(xml):
+        raise TooLarge(f"An element can have {MAX_ATTRIBUTES:,} attributes at most.", "file")
     reader = _parse(xml)
     if reader.root is None:
         raise Invalid("This is not an XForm: it has no html/head/model/instance with data.", "file")

@@ -3,13 +3,17 @@
 import gc
 import json
 
-from portal.support.errors import Invalid
+from portal.support.errors import Invalid, TooLarge
 
 MAX_DEPTH = 64
+MAX_VALUES = 100_000
 
 
-def read_json(text: bytes | bytearray, what: str) -> object:
+def read_json(text: bytes | bytearray, what: str, most_values: int = MAX_VALUES) -> object:
     """`what` begins the refusal's sentence."""
+    # Counted by the signs before them, as three bytes can become an object of sixty.
+    if len(text) > most_values and sum(map(text.count, b",[{")) > most_values:
+        raise TooLarge(f"{what} has over {most_values:,} values.")
     try:
         document = json.loads(text)
         if not is_too_deep(document):

@@ -20,6 +20,7 @@ FORMAT = 1
 PATH = "/catalogue"
 MAX_BYTES = 20 * 1024 * 1024
 MAX_ENTRIES = 5000
+MAX_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def entry_for(version: DatasetVersion) -> dict[str, Any]:
 
 
 def parse(body: bytes) -> list[Listing]:
-    document = read_json(body, "It")
+    document = read_json(body, "It", MAX_VALUES)
     if (its := _field(document, "format", int)) != FORMAT:
         raise Invalid(f"Its format is {its}, and this release reads {FORMAT}.")
     entries = _field(document, "datasets", list)

@@ -23,6 +23,8 @@ MAX_ROW_BYTES = 2 * 1024 * 1024
 MAX_DIRECTORY_BYTES = 1024 * 1024
 MAX_SHEETS = 1000
 MAX_DEPTH = 64
+# Of elements and attributes. The parser keeps every one that it has met.
+MAX_NAMES = 10_000
 # Excel's own.
 MAX_ROWS, MAX_COLUMNS = 1_048_576, 16_384
 _CHUNK = 64 * 1024
@@ -198,6 +200,8 @@ class Workbook:
                     raise TooLarge(
                         f"A row of the workbook unpacks to over {MAX_ROW_BYTES >> 20} MB."
                     )
+                if len(parser.intern) > MAX_NAMES:
+                    raise TooLarge(f"The workbook's XML has over {MAX_NAMES:,} different names.")
                 yield from target.found
                 target.found.clear()
                 target.is_done |= not chunk
@@ -281,6 +285,8 @@ class _Records:
         tag, self._is_value = self._path.pop(), False
         if tag == self._cell_tag:
             self._record[1].append((self._cell, "".join(self._text)))
+            if len(self._record[1]) > MAX_COLUMNS:
+                raise TooLarge(f"A row of the workbook has over {MAX_COLUMNS:,} cells.")
         if tag == self._record_tag and self._path[-1] == self._whole_tag:
             self.found.append(self._record)
             self._text = []
