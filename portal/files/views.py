@@ -180,11 +180,24 @@ def share() -> Response:
     if form.submitted():
         with form.refusals():
             group: Group | None = groups.get(form.group.data)
+            # The page asks to be asked. The confirmation sends the same boxes, and does not.
+            if "ask" in request.form and (question := _confirmation(files, group, held)):
+                return question
             permissions.set_permissions(me(), files, group, held)
             if len(files) > 1:
                 return done(f"Saved for {counted(len(files), 'file')}.", ".index")
             return done("Saved.", ".show", file_id=first.id)
     return page("files/permissions.html", form=form, files=files, held=held, groups=groups)
+
+
+def _confirmation(files: list[File], group: Group | None, wanted: set[str]) -> Response | None:
+    try:
+        if forecast := permissions.forecast(me(), files, group, wanted):
+            context = {"files": files, "group": group, "wanted": wanted, "forecast": forecast}
+            return page("files/confirm_share.html", **context)
+        return None
+    finally:
+        db.session.rollback()
 
 
 @blueprint.route("/delete", methods=["GET", "POST"])

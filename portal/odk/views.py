@@ -2,6 +2,7 @@ from flask import Blueprint
 from werkzeug import Response
 
 from portal.access import operations as access_operations
+from portal.access import what_if
 from portal.access.queries import count_grants, kind_named
 from portal.access.views import resource_page
 from portal.extensions import db
@@ -96,7 +97,11 @@ def delete(form_id: int) -> Response:
             return done("The form is deleted.", ".index")
     rights = counted(count_grants(Grant.resource_id == resource.id), "right")
     intro = f"The {rights} granted on it go with it. Data on your ODK server is not touched."
-    title = f"Delete {resource.title}?"
     return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+        "access/removal.html",
+        form=form,
+        title=f"Delete {resource.title}?",
+        intro=intro,
+        button="Delete",
+        forecast=what_if.without_resource(me(), resource),
     )

@@ -4,6 +4,7 @@ from flask import Blueprint, request
 from werkzeug import Response
 
 from portal.access import operations as access
+from portal.access import what_if
 from portal.access.queries import count_grants
 from portal.access.views import resource_page
 from portal.accounts.queries import application_named
@@ -94,7 +95,11 @@ def delete(sample_id: int) -> Response:
             return done("The sample is deleted.", ".index")
     attributions = counted(count_grants(Grant.resource_id == resource.id), "attribution")
     intro = f"Its {attributions} will be deleted too. Its file stays on the disk."
-    title = f"Delete {resource.title}?"
     return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
+        "access/removal.html",
+        form=form,
+        title=f"Delete {resource.title}?",
+        intro=intro,
+        button="Delete",
+        forecast=what_if.without_resource(me(), resource),
     )

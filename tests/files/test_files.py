@@ -188,7 +188,7 @@ def test_permissions_are_ordinary_grants_set_for_many_files_at_once(portal):
 
     form().tick("The group can read").press("Save", group=team)
     assert portal.browser("omar").get("/files?whose=shared").first_column() == ["b", "a"]
-    form().press("Save", group=other)
+    form().press("Save", group=other).press("Revoke")
     grants = [line.split(",") for line in portal.command("export", "grants").splitlines()[1:]]
     assert sorted({(right, user or group) for _, _, right, user, group, *_ in grants}) == [
         ("read", "mei"),
@@ -264,3 +264,25 @@ def test_deleted_accounts_files_are_handed_over_within_the_heirs_quota_or_remove
     assert "Files: for all, big" in portal.try_command("user", "delete", "jay").output
     portal.command("user", "delete", "jay", "--remove-owned")
     assert bytes_on_disk(portal) == bytes_booked(portal) == len(PNG) * 150
+
+
+def test_permissions_page_says_who_loses_and_who_keeps_before_it_revokes(portal):
+    old, new = (
+        group_with(portal, "mei", "omar", "wren"),
+        group_with(portal, "mei", "omar", name="b"),
+    )
+    mei = portal.browser("mei")
+    files = [upload(mei, b"\x89PNG\r\n\x1a\n", name) for name in ("1.png", "2.png")]
+    form = mei.get(f"/files/permissions?id={id_in(files[0])}&id={id_in(files[1])}")
+    assert "Saved for 2" in form.tick("The group can read").press("Save", group=old).text
+    with portal.unchanged():
+        question = mei.get(form.url).press("Save", group=new)
+    people = {
+        fate: {next(row.stripped_strings) for row in question.html.select(f"#{fate} tbody tr")}
+        for fate in ("lost", "kept")
+    }
+    assert people == {"lost": {"wren"}, "kept": {"mei", "omar"}}
+    assert question.follow("Change nothing").url == form.url
+    question.press("Revoke")
+    for name, status in (("wren", 404), ("omar", 200)):
+        assert [portal.browser(name).get(each.path).status for each in files] == [status] * 2

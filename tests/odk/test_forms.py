@@ -121,6 +121,7 @@ def test_deleting_a_form_deletes_its_grants(portal):
     portal.grant(user="mei")
     page = portal.browser("ada").get(path).follow("Delete")
     assert "The 1 right granted on it" in page.text
+    assert page.first_column() == ["mei"]
     page.press("Delete")
     portal.add_form()
     assert portal.authorize("mei") == 403

@@ -43,6 +43,7 @@ def test_curator_adds_a_sample_and_attributes_it_to_an_applications_user(portal)
     many.press("Grant", user=ann.username, rights="read")
     page = page.follow("Delete")
     assert "Its 1 attribution will" in page.text
+    assert page.first_column() == [ann.username]
     page.press("Delete")
     assert ann.status() == 403
     assert (portal.instance / "bam/run/a.bam").exists()
