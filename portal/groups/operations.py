@@ -169,10 +169,15 @@ def remove_member(actor: Actor, group: Group, username: str) -> Account:
         require_manager(actor, group)
     account = account_named(actor, username)
     if membership := db.session.get(Membership, (group.id, account.id)):
-        before = membership_facts(group.full_name, membership.is_manager, membership.expires_at)
-        audit.record(actor, Event.MEMBER_REMOVED, account, before)
-        db.session.delete(membership)
+        drop_member(actor, membership)
     return account
+
+
+def drop_member(actor: Actor, membership: Membership) -> None:
+    """The caller has the turn, and has checked who may."""
+    terms = (membership.group.full_name, membership.is_manager, membership.expires_at)
+    audit.record(actor, Event.MEMBER_REMOVED, membership.account, membership_facts(*terms))
+    db.session.delete(membership)
 
 
 def put_member(
@@ -202,7 +207,7 @@ def membership_facts(
 
 
 def release(actor: Actor, owner: Account, heir: Account | None) -> None:
-    """Hand over or delete the groups that nobody else manages, before their manager is deleted."""
+    """Hand over or delete the groups that nobody else manages, and leave the others."""
     for group in queries.managed_alone(owner):
         if heir:
             place = queries.membership_in_force(group, heir) or queries.membership_in_force(
@@ -212,3 +217,7 @@ def release(actor: Actor, owner: Account, heir: Account | None) -> None:
         # A members' group outlasts a public manager. The administrators then look after it.
         elif group.is_public or not owner.is_public:
             delete_group(actor, group)
+    left = select(Membership).where(Membership.account_id == owner.id)
+    for membership in db.session.scalars(left).all():
+        drop_member(actor, membership)
+    db.session.flush()

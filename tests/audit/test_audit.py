@@ -83,3 +83,10 @@ def test_person_sees_their_own_entries_and_not_the_administrators_address(portal
     assert "Account edited account mei ada" in text
     assert "omar" not in text
     assert "192.0.2.99" not in text
+
+
+def test_groups_that_a_deleted_account_was_in_are_recorded(portal):
+    portal.load("memberships", "group,username\nteam,omar")
+    portal.command("user", "delete", "omar")
+    [entry] = exported(portal.browser("ada"), event="membership.removed")
+    assert (entry["subject"], json.loads(entry["before"])["group"]) == ("account omar", "team")

@@ -202,6 +202,8 @@ def test_withdrawn_version_is_no_longer_offered(portal, first, relay, tmp_path):
     portal.command("peer", "sync")
     assert "main/stress" not in portal.browser("wren").get("/datasets").text
     assert try_extract(portal, tmp_path).exit_code == 1
+    changes = [(row["subject"], row["after_json"]) for row in portal.rows()["audit_entries"]]
+    assert changes.count(("dataset main/stress", '{"withdrawn": 1}')) == 1
 
 
 @pytest.mark.one_database

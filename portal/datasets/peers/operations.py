@@ -132,10 +132,17 @@ def _take(peer: Peer, listings: list[Listing]) -> str:
                 f"The peer {peer.name} has changed version {listing.version} of {listing.name}, "
                 "which is kept here as it was."
             )
-        version.is_listed = True
+        _set_listed(version, True)
     for version in known.values():
-        version.is_listed = False
+        _set_listed(version, False)
     return fault
+
+
+def _set_listed(version: DatasetVersion, is_listed: bool) -> None:
+    if version.is_listed != is_listed:
+        facts = {"offered_again" if is_listed else "withdrawn": version.number}
+        audit.record(SCHEDULER, Event.RESOURCE_EDITED, version.resource, after=facts)
+        version.is_listed = is_listed
 
 
 def _new_version(peer: Peer, name: str, listing: Listing) -> DatasetVersion:
@@ -149,6 +156,7 @@ def _new_version(peer: Peer, name: str, listing: Listing) -> DatasetVersion:
         rows=listing.rows,
         conditions=listing.conditions,
         published_at=listing.published_at,
+        is_listed=True,
     )
     db.session.add(version)
     facts = {"published": listing.version, "sha256": listing.sha256}
