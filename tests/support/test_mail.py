@@ -111,3 +111,18 @@ def test_password_goes_only_to_a_server_whose_certificate_verifies(
     later(seconds=3)
     portal.mails()
     assert (logins, len(smtp.received)) == ([(b"me", b"pw")], 1)
+
+
+@pytest.mark.one_database
+def test_with_implicit_tls_mail_goes_only_to_a_server_whose_certificate_verifies(
+    portal, smtp, later, tmp_path, monkeypatch
+):
+    smtp.start(ssl_context=self_signed(tmp_path / "cert.pem"))
+    portal.configure(**smtp.settings, MAIL_USE_SSL=True)
+    queue(portal)
+    portal.mails()
+    assert "CERTIFICATE_VERIFY_FAILED" in portal.rows()["outbox"][0]["last_error"]
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert.pem"))
+    later(seconds=3)
+    portal.mails()
+    assert [mail.to for mail in smtp.received] == ["ann@example.org"]
