@@ -4,15 +4,15 @@ import http.client
 import random
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 import altcha
 import pytest
 from alembic import command
 from flask import Flask
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 
 from portal.config import bundled
 from portal.extensions import db, migrate
@@ -21,9 +21,10 @@ from portal.models import Job
 from portal.reminders.tasks import send_reminders
 from portal.support.mail import QueuedMail, queue_mail
 from portal.support.queue import task_queue
+from portal.support.upgrade_lock import sole_upgrader
 from tests.harness.api import Service, question
 from tests.harness.browser import PASSWORD
-from tests.harness.cluster import ODK_SERVER, PAGE, Machine, running_cluster
+from tests.harness.cluster import ODK_SERVER, PAGE, running_cluster
 from tests.harness.databases import new_database
 from tests.harness.digest import digest_header
 from tests.harness.jobs import SCRIPT, declare, direct
@@ -93,25 +94,40 @@ def mails_once_all_are_sent(cluster):
     return Counter(mail.to for mail in cluster.smtp.received)
 
 
+def someone_waits_for_a_lock():
+    sessions = {
+        "postgresql": "pg_stat_activity WHERE datname = current_database()"
+        " AND wait_event = 'advisory'",
+        "mysql": "information_schema.processlist WHERE db = DATABASE() AND state = 'User lock'",
+    }
+    with db.engine.connect() as connection:
+        return connection.scalar(text(f"SELECT count(*) FROM {sessions[db.engine.name]}"))
+
+
 def test_machines_that_start_together_on_an_empty_database_make_one_administrator(cluster):
     assert [each.get("/healthz").status_code for each in cluster.entrances] == [200, 200]
     assert sum("Temporary password" in each.web.output for each in cluster.machines) == 1
     assert [each.worker.process.poll() for each in cluster.machines] == [None, None]
 
 
-def test_machines_that_start_together_on_an_outdated_database_take_turns(cluster, tmp_path):
+def test_machine_waits_while_another_upgrades_the_database_and_then_goes_on(cluster, tmp_path):
+    machine = cluster.machines[0]
     with new_database(tmp_path) as url:
-        # Set up by hand, as the portal itself would upgrade it at once.
-        old = Flask("old")
-        old.config["SQLALCHEMY_DATABASE_URI"] = url
-        db.init_app(old)
-        migrate.init_app(old, db)
-        with old.app_context():
-            command.upgrade(migrate.get_config(str(bundled("migrations"))), "0001")
+        # The other machine is set up by hand, so that it can stop halfway.
+        other = Flask("other")
+        other.config["SQLALCHEMY_DATABASE_URI"] = url
+        db.init_app(other)
+        migrate.init_app(other, db)
+        with other.app_context(), ThreadPoolExecutor() as pool:
+            migrations = migrate.get_config(str(bundled("migrations")))
+            with sole_upgrader(db.engine):
+                command.upgrade(migrations, "0001")
+                run = pool.submit(machine.run, "export", "users", PORTAL_DATABASE_URL=url)
+                wait_for(lambda: someone_waits_for_a_lock() or run.done(), "the machine", 180)
+                assert not run.done()
+                command.upgrade(migrations, "0002")
             db.engine.dispose()
-        export = partial(Machine.run, arguments=["export", "users"], PORTAL_DATABASE_URL=url)
-        results = all_at_once([partial(export, machine) for machine in cluster.machines])
-    assert [(each.returncode, each.stderr) for each in results] == [(0, "")] * 2
+    assert (run.result().returncode, run.result().stderr) == (0, "")
 
 
 def test_session_from_one_machine_holds_on_the_other_until_it_is_ended_on_either(cluster):

@@ -85,7 +85,7 @@ class Machine:
         line = string.Template(filled_in(line, program)).substitute(self.environment)
         return Process(shlex.split(line), self.environment)
 
-    def run(self, arguments, **settings):
+    def run(self, *arguments, **settings):
         environment = clean_environment(self.environment | settings)
         command = [sys.executable, "-m", "portal", *arguments]
         return subprocess.run(command, env=environment, capture_output=True, text=True)
