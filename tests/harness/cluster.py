@@ -26,6 +26,8 @@ from tests.harness.servers import (
     SmtpServer,
     clean_environment,
     free_port,
+    is_listening,
+    wait_for,
 )
 
 PAGE = CHECKOUT / "docs" / "deployment.md"
@@ -84,6 +86,12 @@ class Machine:
         program = {"/opt/portal/.venv/bin/portal": shlex.join([sys.executable, "-m", "portal"])}
         line = string.Template(filled_in(line, program)).substitute(self.environment)
         return Process(shlex.split(line), self.environment)
+
+    def wait_until_serving(self):
+        """Patiently, as it starts beside three other processes, and may have to wait its turn."""
+        process = self.web.process
+        wait_for(lambda: is_listening(self.port) or process.poll() is not None, "the server", 300)
+        assert process.poll() is None, self.web.output
 
     def run(self, *arguments, **settings):
         environment = clean_environment(self.environment | settings)
@@ -166,7 +174,7 @@ class Cluster:
             self.start_worker(machine)
         self._start_nginx()
         for machine in self.machines:
-            machine.web.wait_until_listening(machine.port)
+            machine.wait_until_serving()
         self.office = self._open_office(Machine(folder / "office", self.shared, settings), url)
         self.first, self.second = self.entrances = [Entrance(self, m) for m in self.machines]
         self.any = Entrance(self)
