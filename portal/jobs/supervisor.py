@@ -24,7 +24,7 @@ from portal.jobs.ledger import Run
 from portal.models import Job
 from portal.quotas import disk
 from portal.quotas.disk import MB, OverQuota
-from portal.support import logs
+from portal.support import faults, logs
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,7 @@ class Supervisor:
         # Why we stopped the program, if we did, and whether its files must go.
         self._failure: str | None = None
         self._is_too_big = False
+        self._may_have_ended = False
 
     def see_through(self) -> None:
         logs.subject.set(f"job:{self.run.job_id}")
@@ -47,9 +48,9 @@ class Supervisor:
             ending = self._follow()
         except OSError as error:
             ending = {"outcome": "not started", "cause": error.strerror}
+        ending["free"] = disk.free_bytes("jobs")
         disk.remove_folder(folder.scratch)
-        self._finish(ending)
-        db.session.commit()
+        self._finish_when_possible(ending)
         log.info("Run %s is over after %.1f s of CPU time.", folder.run, self._cpu)
 
     def _launch(self) -> subprocess.Popen[bytes]:
@@ -133,21 +134,35 @@ class Supervisor:
             return f"What it wrote did not fit, and was removed. {refusal.message}"
         return None
 
+    def _finish_when_possible(self, ending: dict[str, Any]) -> None:
+        """Days of work must not be lost because the database is away at their end."""
+        while True:
+            try:
+                self._finish(ending)
+                db.session.commit()
+                return
+            except SQLAlchemyError as error:
+                db.session.rollback()
+                if not faults.refusal_for(error) or self.is_interrupted.wait(1):
+                    raise
+
     def _finish(self, ending: dict[str, Any]) -> None:
         folder = self.run.folder
         measure = folder.measure()
         job = ledger.renew(self.run, self._cpu)
         if job is None:
             db.session.commit()
-            folder.discard_output()
+            # A commit that was not answered may have gone through, and then these are the results.
+            if not self._may_have_ended:
+                folder.discard_output()
             return
-        failure = self._failure
+        self._may_have_ended = True
         if not self._is_too_big:
-            failure = self._book(job, measure) or failure
+            self._failure = self._book(job, measure) or self._failure
         if self._is_too_big:
             ledger.discard_output(job)
-        if failure:
-            ledger.end(job, failure)
+        if self._failure:
+            ledger.end(job, self._failure)
         elif ending.get("outcome") == "stopped":
             ledger.put_back(job, "Its worker was shut down.")
         elif "outcome" not in ending:
@@ -166,6 +181,8 @@ class Supervisor:
             return f"A file was cut short for lack of room. {self.run.room.advice}"
         if status == 0:
             return None
+        if ending["free"] < MB:
+            return "The portal's disk was full. Tell an administrator."
         if status == steps.REFUSED and self.run.command[0] == steps.PROGRAM:
             return last_line(self.run.folder, "STDERR")
         if outcome == "cpu" or self._cpu > limits.job_cpu_seconds:
