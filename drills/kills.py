@@ -36,10 +36,16 @@ def run(folder: Path, options: Options) -> Iterator[Result]:
         )
         yield inspection.decisions(traffic)
         yield from inspection.aftermath(traffic, may_fail_with="was lost 3 times")
-        started = time.monotonic()
-        site.server.press_ctrl_c()
-        seconds = time.monotonic() - started
-        yield Result("Ctrl-C stops the server", f"in {seconds:.1f} s", seconds < CTRL_C_SECONDS)
+        yield _ctrl_c(site)
+
+
+def _ctrl_c(site: Installation) -> Result:
+    [pid], started = site.web_processes(), time.monotonic()
+    os.killpg(site.server.pid, signal.SIGINT)
+    wait_for(lambda: pid not in site.web_processes(), "the web process to end")
+    seconds = time.monotonic() - started
+    wait_for(lambda: not site.server.is_running, "`portal serve` to end")
+    return Result("Ctrl-C stops the web process", f"in {seconds:.1f} s", seconds < CTRL_C_SECONDS)
 
 
 def _kill_web_process(site: Installation) -> None:
