@@ -27,6 +27,14 @@ from portal.tables import commands as tables
 class OneLineErrors(click.Group):
     """Ends with one line that names the cause, in place of a traceback or a usage text."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.exceptions.NoArgsIsHelpError:
+            raise
+        except click.UsageError as error:
+            raise click.UsageError(error.format_message()) from None
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

@@ -1,5 +1,6 @@
 """Runs the web server, and a worker beside it."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -24,6 +25,8 @@ from portal.support import logs, queue
 log = logging.getLogger(__name__)
 
 RESTART_PAUSE_SECONDS = 2
+# What granian holds for each client that has stalled. A request's address and headers must fit.
+BUFFER_BYTES = 144 * 1024
 
 
 def configure_logging() -> None:
@@ -58,7 +61,10 @@ def load_app() -> Flask:
         _end_after(parent.join)
     settings = load_settings()
     queue.load_lean(with_redis=bool(settings.redis_url))
-    return create_app(settings)
+    app = create_app(settings)
+    # So that the collector need not walk what start-up made.
+    gc.freeze()
+    return app
 
 
 class _Server(Granian):  # type: ignore[misc, valid-type]
@@ -80,8 +86,9 @@ def run_web_server(target: str, host: str, port: int, workers: int) -> None:
         port=port,
         interface=Interfaces.WSGI,
         workers=workers,
+        http1_settings=HTTP1Settings(max_buffer_size=BUFFER_BYTES),
         # Or it would take 16 MB of headers on each stream.
-        http2_settings=HTTP2Settings(max_headers_size=HTTP1Settings.max_buffer_size),
+        http2_settings=HTTP2Settings(max_headers_size=BUFFER_BYTES),
         respawn_failed_workers=True,
         workers_kill_timeout=5,
         log_level=LogLevels.error,
