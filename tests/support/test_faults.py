@@ -1,6 +1,7 @@
 """A full disk, a deadlock and an outage are told apart, and from bugs."""
 
 import errno
+import io
 import logging
 import os
 import sqlite3
@@ -12,6 +13,7 @@ from sqlalchemy import event
 
 from portal.access import operations as access
 from portal.extensions import db
+from portal.quotas.uploads import Upload
 from portal.support.database import take_lock
 from portal.support.faults import OutageFilter
 from tests.harness.api import Service, question
@@ -46,6 +48,16 @@ def test_upload_that_cannot_be_written_says_why_and_leaves_nothing(
     page = upload(browser)
     assert (page.status, words in page.text) == (status, True)
     assert (bytes_on_disk(portal), bytes_booked(portal)) == (0, 0)
+
+
+@pytest.mark.one_database
+def test_upload_that_meets_a_full_disk_is_read_to_its_end(portal, monkeypatch):
+    monkeypatch.setattr(Upload, "write", failing(errno.ENOSPC))
+    head = b'--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
+    body = io.BytesIO(head + bytes(2 << 20) + b"\r\n--b--\r\n")
+    how = {"input_stream": body, "content_type": "multipart/form-data; boundary=b"}
+    page = portal.browser("mei").open("/files/upload", method="POST", **how)
+    assert (page.status, len(body.read())) == (507, 0)
 
 
 @pytest.mark.one_database
