@@ -68,7 +68,8 @@ def correct_address(actor: Actor, account: Account, email: str) -> None:
 def account_to_confirm(token: str) -> Account:
     account_id, state = crypto.unsign("address", token, LINK_LIFETIME) or (0, "")
     account = db.session.get(Account, account_id)
-    if not account or not account.unconfirmed_email or state != _state(account):
+    is_waiting = account and account.unconfirmed_email and not account.is_disabled
+    if not account or not is_waiting or state != _state(account):
         raise NotFound("This link has expired or has been used. Ask for the change again.")
     return account
 

@@ -29,6 +29,7 @@ from portal.models import (
     require_administrator,
 )
 from portal.models.identity import exact_key
+from portal.quotas import disk
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
 from portal.support.text import fold
@@ -266,6 +267,8 @@ def delete_account(
 
 def drop_account(actor: Actor, account: Account, heir: Account | None = None) -> None:
     """`delete_account`, for a caller that has the turn and has checked who may."""
+    # Before any row is locked, as a job's worker that has this turn may wait for such a row.
+    disk.take_turn()
     for each in holdings.all_holdings():
         each.release(actor, account, heir)
     _release_users(actor, account)
