@@ -203,3 +203,11 @@ def test_with_https_cookies_have_the_strongest_prefix_that_their_path_allows(por
     )
     assert not any("Domain" in each for each in cookies)
     assert page.browser.signed_in_as() == "mei"
+
+
+@pytest.mark.one_database
+def test_reading_behind_the_gate_keeps_a_session_open(portal, later):
+    browser = portal.browser("mei")
+    for hours, status in ((23, 403), (23, 403), (25, 401)):
+        later(hours=hours)
+        assert browser.get("/api/v1/gate?kind=form&resource=a&right=download").status == status
