@@ -34,7 +34,8 @@ def add(file: BinaryIO) -> str:
 @in_portal
 def import_odk(database_url: str, dry_run: bool) -> str:
     """Take over the rights, forms and grants of an ODK rights database."""
-    outcome = takeover.take_over(COMMAND_LINE, database.read_tables(database_url))
+    tables = database.read_tables(database_url)
+    outcome = takeover.take_over(COMMAND_LINE, tables, lambda line: click.echo(line, err=True))
     if dry_run:
         db.session.rollback()
     else:

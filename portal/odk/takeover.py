@@ -33,19 +33,23 @@ from portal.support.other_database import Outcome, fate_of, remark_in, text_in
 from portal.support.text import clean_exact, counted, shown
 
 T = TypeVar("T")
+PROGRESS_EVERY = 20_000
 REMOVED_HERE = "The portal has had this row, and it was removed or changed here since."
 
 
 @exclusive
-def take_over(actor: Actor, tables: Tables) -> Outcome:
+def take_over(
+    actor: Actor, tables: Tables, progress: Callable[[str], None] = lambda _: None
+) -> Outcome:
     """Run again, it adds what is new. It deletes nothing, and keeps the ends and suspensions."""
     require_administrator(actor)
-    return _Takeover(actor, tables).run()
+    return _Takeover(actor, tables, progress).run()
 
 
 class _Takeover:
-    def __init__(self, actor: Actor, tables: Tables) -> None:
+    def __init__(self, actor: Actor, tables: Tables, progress: Callable[[str], None]) -> None:
         self._actor, self._tables, self._outcome = actor, tables, Outcome()
+        self._progress = progress
         self._rights = {right.key: right for right in kind_named(queries.KIND).rights}
         self._forms = {form.resource.key: form for form in db.session.scalars(queries.forms())}
         # Those that the other database has.
@@ -196,7 +200,10 @@ class _Takeover:
             seen.add(key)
             used.add(public_id)
             self._outcome.counts[table, fate] += 1
-        grants.insert_grants(self._actor, new)
+        for first in range(0, len(new), PROGRESS_EVERY):
+            if first:
+                self._progress(f"grants: {first:,} of {len(new):,} ...")
+            grants.insert_grants(self._actor, new[first : first + PROGRESS_EVERY])
         their_forms = {form.id for form in self._their_forms.values()}
         if others := sum(key[0] in their_forms and key not in seen for key in held):
             self._outcome.notes.append(

@@ -9,6 +9,7 @@ from sqlalchemy import create_engine, delete, text
 from portal.access import principals
 from portal.extensions import db
 from portal.models import COMMAND_LINE, Grant, Identity, Resource
+from portal.odk import takeover
 from tests.harness.databases import new_database
 from tests.harness.portal import user_id
 
@@ -199,3 +200,11 @@ def test_form_deleted_here_stays_deleted_and_needs_no_force(portal, database):
     delete_all(portal, Resource, Resource.key == "survey")
     assert "FORMS: 0 added" in portal.command("import", "odk", url)
     assert "FORMS: 0 rows, in place of 1." in portal.command("export", "odk", url)
+
+
+@pytest.mark.one_database
+def test_long_import_shows_its_progress(portal, database, monkeypatch):
+    monkeypatch.setattr(takeover, "PROGRESS_EVERY", 15)
+    result = portal.try_command("import", "odk", database.fill(their_rows(portal)))
+    assert result.stderr.splitlines() == ["grants: 15 of 32 ...", "grants: 30 of 32 ..."]
+    assert len(portal.rows()["grants"]) == 32

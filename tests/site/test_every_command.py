@@ -25,7 +25,7 @@ def test_bad_input_ends_every_command_with_one_line_and_changes_nothing(
     monkeypatch.chdir(tmp_path)
     junk = "no 'such' thing?"
     (tmp_path / junk).write_bytes(b"\xff\0")
-    calls = [["unknown"]]
+    calls = [["--unknown"], ["unknown"]]
     for path, required in commands():
         calls.append([*path, "--unknown"])
         if required:
