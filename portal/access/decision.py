@@ -32,6 +32,7 @@ from portal.extensions import db
 from portal.models import (
     Account,
     Application,
+    DirectoryPlace,
     Grant,
     Issuer,
     Membership,
@@ -130,6 +131,9 @@ def paths(
     return union_all(
         own.where(or_(Account.id.is_(None), ~_is_stopped())),
         joined.where(Membership.in_force(at), ~_is_stopped()),
+        held_by(DirectoryPlace.person_id).join(
+            DirectoryPlace, DirectoryPlace.group_id == Grant.principal_id
+        ),
         held_by(Account.id)
         .join(Account, Grant.principal_id == _EVERYONES_ID)
         .where(~_is_stopped()),
@@ -175,6 +179,9 @@ def _decisions(dialect: Dialect, slots: int) -> Prepared:
         Membership.in_force(at),
         is_granted_to(Membership.group_id),
     )
+    through_the_directory = exists().where(
+        DirectoryPlace.person_id == asked.c.user_id, is_granted_to(DirectoryPlace.group_id)
+    )
     statement = (
         select(asked.c.number)
         .join(Resource, (Resource.kind == asked.c.kind) & (Resource.key == asked.c.key))
@@ -185,6 +192,7 @@ def _decisions(dialect: Dialect, slots: int) -> Prepared:
             is_granted_to(asked.c.user_id)
             | through_a_group.correlate_except(Membership)
             | Account.id.is_not(None) & is_granted_to(_EVERYONES_ID)
+            | Account.id.is_(None) & through_the_directory.correlate_except(DirectoryPlace)
         )
     )
     return Prepared(statement, dialect)
@@ -218,6 +226,9 @@ def _grants_held(group_slots: int | None) -> Select[int]:
             select(Membership.group_id).where(
                 Membership.account_id == account.scalar_subquery(), Membership.in_force(at)
             ),
+            select(DirectoryPlace.group_id)
+            .join(user, user.id == DirectoryPlace.person_id)
+            .where(user.key == user_key),
         )
         # MySQL runs a bare union again for every grant, and a derived table once.
         holders = select(known.subquery().c.id)

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from portal.access import principals
 from portal.access.decision import Subject, is_allowed
 from portal.extensions import db
-from portal.models import Grant, Identity, Membership, Principal, Resource, Right
+from portal.models import DirectoryPlace, Grant, Identity, Membership, Principal, Resource, Right
 from portal.models.identity import EVERYONE
 from portal.support.times import readable
 
@@ -46,7 +46,7 @@ _SENTENCES = {
 @dataclass(frozen=True)
 class Path:
     grant: Grant
-    # None for the user's own grant, and for one to everyone.
+    # None for the user's own grant, for one to everyone, and for someone with no account.
     membership: Membership | None
     # All that keeps this path from giving the right.
     obstacles: list[Reason]
@@ -102,12 +102,17 @@ def _candidates(
 ) -> Iterator[tuple[Grant, Membership | None]]:
     its_place = (Membership.group_id == Grant.principal_id) & (Membership.account_id == user.id)
     keys = [user.key, *[EVERYONE.key] * bool(user.account)]
+    in_directory = select(DirectoryPlace.group_id).where(DirectoryPlace.person_id == user.id)
     query = (
         select(Grant, Membership)
         .join(Principal, Principal.id == Grant.principal_id)
         .outerjoin(Membership, its_place)
         .where(Grant.resource_id == resource.id, Grant.right_id == right.id)
-        .where(Principal.key.in_(keys) | Membership.account_id.is_not(None))
+        .where(
+            Principal.key.in_(keys)
+            | Membership.account_id.is_not(None)
+            | Principal.id.in_(in_directory)
+        )
         .order_by(Grant.id)
     )
     yield from db.session.execute(query).all()

@@ -83,13 +83,13 @@ def ways_in(found: Subquery) -> defaultdict[tuple[int, int], list[Way]]:
 
 
 def groups_not_listed(*about_grants: ColumnElement[bool]) -> Sequence[Principal]:
-    """The holders whose people the portal knows in part or not at all."""
+    """The holders whose people the portal does not know."""
     holders = select(Grant.principal_id).where(Grant.in_force(now()), *about_grants)
     query = (
         select(Principal)
         .outerjoin(Group, Group.id == Principal.id)
         .where(Principal.id.in_(holders), Principal.is_group())
-        .where(Group.id.is_(None) | Group.directory_uid.is_not(None))
+        .where(Group.id.is_(None))
         .options(*WITH_NAMES)
         .order_by(Principal.key)
     )

@@ -23,6 +23,7 @@ class Event(StrEnum):
     MEMBER_REQUEST_APPROVED = "member_request.approved"
     MEMBER_REQUEST_REFUSED = "member_request.refused"
     GROUP_CREATED = "group.created"
+    GROUP_EDITED = "group.edited"
     GROUP_RENAMED = "group.renamed"
     GROUP_DELETED = "group.deleted"
     MEMBER_ADDED = "membership.added"

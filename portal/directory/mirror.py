@@ -18,7 +18,7 @@ from portal.accounts import operations as accounts
 from portal.accounts.names import clean_email, email_key
 from portal.audit import Change, Event
 from portal.audit.operations import describe
-from portal.directory import entries
+from portal.directory import entries, places
 from portal.directory.entries import Person
 from portal.extensions import db
 from portal.groups import operations as groups
@@ -125,6 +125,7 @@ def make_account(record: DirectoryPerson, first_name: str = "", last_name: str =
         last_name=last_name,
     )
     db.session.add(account)
+    places.forget(record)
     db.session.flush()
     audit.record(DIRECTORY, Event.ACCOUNT_CREATED, account, after=accounts.facts(account))
     return account
@@ -232,6 +233,8 @@ def note_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
 def _note_group(entry: entries.Group) -> Group:
     group = db.session.scalar(select(Group).where(Group.directory_uid == entry.uid))
     name = next(name for name in _names_for(entry.name) if _is_free(name, group))
+    if group and group.directory_name is None:
+        record_presence(group, True)
     if group is None:
         principal_id = principals.claim(DIRECTORY, Identity.of_group(name), "name")
         [group] = groups.insert_groups(DIRECTORY, {principal_id: name})
@@ -245,6 +248,11 @@ def _note_group(entry: entries.Group) -> Group:
     group.directory_dn_hash, group.directory_seen_at = entries.dn_hash(entry.dn), now()
     db.session.flush()
     return group
+
+
+def record_presence(group: Group, is_there: bool) -> None:
+    states = ({"in_directory": each} for each in (not is_there, is_there))
+    audit.record(DIRECTORY, Event.GROUP_EDITED, group, *states)
 
 
 def _names_for(name: str) -> Iterator[str]:

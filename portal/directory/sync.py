@@ -8,14 +8,12 @@ from datetime import datetime
 
 from sqlalchemy import delete, select, update
 
-from portal import audit
-from portal.audit import Event
-from portal.directory import connection, entries, lookup, mirror, rejoin
+from portal.directory import connection, entries, lookup, mirror, places, rejoin
 from portal.directory.connection import DirectoryDown
 from portal.directory.entries import Person
 from portal.directory.lookup import Everyone
 from portal.extensions import db
-from portal.groups.operations import membership_facts
+from portal.groups.operations import drop_member
 from portal.models import DIRECTORY, Account, DirectoryPerson, Group, Membership, StoredSetting
 from portal.support.database import exclusive, upsert
 from portal.support.errors import Conflict, Unavailable
@@ -99,6 +97,7 @@ def _apply(everyone: Everyone, started: datetime, force: bool, match_by_name: bo
     accounts = {
         a.id: a for a in db.session.scalars(select(Account).where(Account.is_from_directory))
     }
+    wanted: set[places.Place] = set()
     for person in people:
         record = records.get(person.uid)
         try:
@@ -113,6 +112,9 @@ def _apply(everyone: Everyone, started: datetime, force: bool, match_by_name: bo
         outcome.people += 1
         if account := accounts.get(record.id):
             mirror.update_account(account, person, known)
+        else:
+            wanted.update((record.id, known[group.uid].id) for group in person.groups)
+    outcome.removed["memberships"] += places.replace_all(wanted)
     ended = select(DirectoryPerson.id).where(DirectoryPerson.digests_end_at <= now())
     has_digests = Account.encrypted_digests.is_not(None)
     db.session.execute(
@@ -152,26 +154,17 @@ def _remove(
         .join(DirectoryPerson, DirectoryPerson.id == Membership.account_id)
         .where(Group.directory_uid.is_not(None), Membership.created_at < started)
     ).all()
-    left = [
-        (each, group)
-        for each, group, uid in joined
-        if group.directory_uid not in present.get(uid, ())
-    ]
+    left = [each for each, group, uid in joined if group.directory_uid not in present.get(uid, ())]
     if not force:
         _require_plausible("people", people, here, finds_none=not present)
         _require_plausible("groups", groups, live, finds_none=not uids)
         # One person may well have been the last in any group.
-        are_hidden = not any(present.values()) and len({each.account_id for each, _ in left}) > 1
+        are_hidden = not any(present.values()) and len({each.account_id for each in left}) > 1
         _require_plausible("memberships", left, joined, finds_none=are_hidden)
-    for membership, group in left:
-        audit.record(
-            DIRECTORY,
-            Event.MEMBER_REMOVED,
-            membership.account,
-            membership_facts(group.full_name, False, None),
-        )
-        db.session.delete(membership)
+    for membership in left:
+        drop_member(DIRECTORY, membership)
     for group in groups:
+        mirror.record_presence(group, False)
         group.directory_name = None
     # These hold their name with no account for an administrator to delete, so try again.
     with_account = set(db.session.scalars(select(Account.id).where(Account.is_from_directory)))

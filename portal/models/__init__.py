@@ -21,7 +21,7 @@ from portal.models.allocation import Allocation
 from portal.models.application import Application, ApplicationKey, AuthType, DailyUse, Issuer
 from portal.models.audit import AuditEntry
 from portal.models.dataset import DatasetVersion
-from portal.models.directory import DirectoryPerson
+from portal.models.directory import DirectoryPerson, DirectoryPlace
 from portal.models.file import File
 from portal.models.form import ExchangedRow, Form
 from portal.models.grant import AccessRequest, Grant, Kind, Resource, Right
@@ -54,6 +54,7 @@ __all__ = [
     "DatasetVersion",
     "DevicePassword",
     "DirectoryPerson",
+    "DirectoryPlace",
     "ExchangedRow",
     "File",
     "Form",

@@ -32,3 +32,16 @@ class DirectoryPerson(Model):
     password_stamp: Mapped[str] = mapped_column(ExactText(64), default="")
 
     principal: Mapped[Principal] = relationship(lazy="joined", innerjoin=True)
+
+
+class DirectoryPlace(Model):
+    """A place in a directory's group, of someone with no account. An account has a `Membership`."""
+
+    __tablename__ = "directory_places"
+
+    person_id: Mapped[int] = mapped_column(
+        ForeignKey("directory_people.id", ondelete="CASCADE"), primary_key=True
+    )
+    group_id: Mapped[int] = mapped_column(
+        ForeignKey("account_groups.id", ondelete="CASCADE"), primary_key=True, index=True
+    )

@@ -6,6 +6,7 @@ from portal.extensions import db
 from portal.models import Account, AccountType
 from portal.site.setup import make_first_administrator
 from tests.directory.test_sign_in import basic, groups_of
+from tests.harness.api import Service, question
 from tests.harness.directory import (
     GROUPS,
     PEOPLE,
@@ -18,6 +19,7 @@ from tests.harness.directory import (
     person_dn,
 )
 from tests.harness.portal import user_id
+from tests.harness.workspace import share, upload
 
 
 def sync(portal, *options):
@@ -48,6 +50,7 @@ def test_group_larger_than_the_size_limit_is_read_whole(portal, directory, limit
     assert "1,200 people and 1 group" in sync(portal)
     assert {row["username"] for row in portal.rows()["directory_people"]} == set(names)
     assert groups_of(portal, "user1199") == {"all"}
+    assert len(portal.rows()["directory_places"]) == 1200
 
 
 @pytest.mark.one_database
@@ -62,6 +65,45 @@ def test_leaving_a_group_takes_its_rights_at_the_next_sync(portal, directory, in
     assert groups_of(portal, "ines") == set()
     assert "memberships 3" in sync(portal)
     assert rights(portal) == [403, 200]
+
+
+def test_group_counts_at_every_door_for_someone_who_never_signed_in(portal, directory):
+    def doors(name):
+        asked = question(name, "download", "form", "survey")
+        searched = service.ask("search/subject", asked | {"subject": {"type": "user"}})
+        return {
+            portal.authorize(name) == 200,
+            service.ask("evaluation", asked)["decision"],
+            service.ask("evaluations", {"evaluations": [asked] * 2})["evaluations"][0]["decision"],
+            name in [each["id"] for each in searched["results"]],
+            name in ada.get(path).follow("See everyone who can reach it").first_column(),
+            name in ada.get(f"{path}/delete").first_column(),
+            "group staff"
+            in portal.try_command("explain", name, "download", "form", "survey").output,
+        }
+
+    path, service, ada = portal.add_form(), Service(portal), portal.browser("ada")
+    sync(portal)
+    portal.grant(group="staff")
+    assert (doors("ines"), doors("kai")) == ({True}, {False})
+    assert portal.account("ines") is None
+
+    directory.change(group_dn("imaging"), member=[person_dn("kai")])
+    assert "memberships 3" in sync(portal)
+    assert (doors("ines"), doors("kai")) == ({False}, {True})
+    assert basic(portal, "kai").status_code == 200
+    assert doors("kai") == {True}
+    portal.command("user", "disable", "kai")
+    assert portal.authorize("kai") == 403
+    assert ada.get(path).follow("See everyone who can reach it").first_column() == []
+
+
+@pytest.mark.one_database
+def test_group_that_leaves_the_directory_is_in_the_audit_log(portal, directory, ines):
+    directory.remove(group_dn("unix"))
+    sync(portal)
+    logged = [(row["subject"], row["after_json"]) for row in portal.rows()["audit_entries"]]
+    assert ("group unix", '{"in_directory": false}') in logged
 
 
 def test_removed_person_loses_everything_and_a_namesake_inherits_nothing(portal, directory, ines):
@@ -203,7 +245,7 @@ def test_leaver_who_can_have_no_account_keeps_suspended_grants(portal, directory
     directory.remove(person_dn("kai"))
     assert "their grants are suspended" in sync(portal)
     assert portal.authorize("mei", userId="mailto:kai@example.org") == 403
-    assert "suspended" in str(portal.rows()["audit_entries"][-1])
+    assert any("suspended" in row["after_json"] for row in portal.rows()["audit_entries"])
     portal.command("user", "delete", "kai")
     sync(portal)
     assert portal.account("kai").is_disabled
@@ -265,6 +307,11 @@ def test_group_that_was_noted_again_after_a_rebuild_is_merged(
     if is_synced_first:
         sync(portal, "--force")
     portal.grant("submit", group="staff (directory)")
+    new = portal.browser()
+    new.sign_in("new", password_of("new"))
+    duplicate = portal.group_path("staff (directory)").rpartition("/")[2]
+    file = share(upload(new, b"\x89PNG\r\n\x1a\n"), "group.read", group=duplicate)
     assert "is merged into" in sync(portal, "--match-by-name")
+    assert "Group staff, who can read" in new.get(file.path).text
     assert rights(portal) == rights(portal, "new") == [200, 200]
     assert groups_of(portal, "new") == {"staff"}

@@ -86,6 +86,10 @@ def fill_every_table(portal):
         "settings": {"name": "note", "value": ODD_TEXT},
         "odk_exchanged_rows": {"fingerprint": "f" * 64},
         "directory_people": {"id": first["accounts"]["id"], **person},
+        "directory_places": {
+            "person_id": first["accounts"]["id"],
+            "group_id": first["account_groups"]["id"],
+        },
         "peer_fetches": {"version_id": first["dataset_versions"]["id"], "fault": ""},
         "sample_openings": {
             "sample_id": first["samples"]["id"],
