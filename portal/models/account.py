@@ -41,6 +41,10 @@ class Account(Model):
     __table_args__ = (
         Index(None, "type", "username_key"),
         Index(None, "application_id", "username_key"),
+        Index(None, "is_disabled", "username_key"),
+        Index(None, "last_sign_in_at", "username_key"),
+        # All that the administrators' summary reads.
+        Index(None, "type", "last_sign_in_at", "is_disabled"),
         UniqueConstraint("email_key", "email_scope"),
     )
 

@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, ForeignKey, SQLColumnExpression, or_
+from sqlalchemy import ColumnElement, ForeignKey, Index, SQLColumnExpression, or_
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from portal.config import settings
@@ -52,6 +52,8 @@ class Group(Model):
 
 class Membership(Model):
     __tablename__ = "memberships"
+    # All that counting a group's people reads.
+    __table_args__ = (Index(None, "group_id", "expires_at"),)
 
     group_id: Mapped[int] = mapped_column(
         ForeignKey("account_groups.id", ondelete="CASCADE"), primary_key=True

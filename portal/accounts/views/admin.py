@@ -34,7 +34,8 @@ def _filter() -> queries.AccountFilter:
         type=parse_account_type(text) if (text := search_text("type")) else None,
         application=search_text("application"),
         state=search_text("state"),
-        sort=search_text("sort") or "username",
+        sort=search_text("sort")
+        or ("last_sign_in" if search_text("state") == "dormant" else "username"),
         descending=bool(request.args.get("descending")),
     )
 
