@@ -37,9 +37,9 @@ class Shell:
 
     def run(self, code):
         assert not re.search(r"\bsudo\b|://\S*example\.org", code), "it would leave this folder"
-        keep = f"(declare -px; declare -f) > {self._state}"
+        keep = f"(declare -p | grep -E '^declare -[-x] [A-Z_]+=' | grep -v ' BASH'; declare -f) > {self._state}"
         done = subprocess.run(
-            ["bash", "-aeo", "pipefail", "-c", f". {self._state}\n{code}\n{keep}"],
+            ["bash", "-eo", "pipefail", "-c", f". {self._state}\n{code}\n{keep}"],
             cwd=self.folder,
             env=clean_environment(self.settings),
             stdin=subprocess.DEVNULL,
