@@ -7,21 +7,19 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tests.harness import needs
+from tests.harness import manual, needs
 from tests.harness.samples import add_real_sample, samtools, token_user
 
 PAGE = '<!doctype html><link rel="icon" href="data:,"><script src="igv.js"></script><div></div>'
-SHOW = """async ({url, token}) => {
+SHOW = """async ({base, jwt}) => {
   const viewer = await igv.createBrowser(document.querySelector("div"), {
     loadDefaultGenomes: false,
     reference: {id: "tiny", fastaURL: "genome.fa", indexed: false},
     locus: "chr1:761997-762200",
   });
-  const track = await viewer.loadTrack({
-    type: "alignment", format: "bam", url: `${url}.bam`, indexURL: `${url}.bam.bai`,
-    headers: {Authorization: `Bearer ${token}`},
-    samplingDepth: 10000, filter: {duplicate: false, vendorFailed: false},
-  });
+  const everything = {samplingDepth: 10000, filter: {duplicate: false, vendorFailed: false}};
+  const browser = {loadTrack: (track) => viewer.loadTrack({...track, ...everything})};
+  const track = await THE_MANUALS_EXAMPLE
   const found = await track.featureSource.getAlignments("chr1", 761996, 762200);
   return found.allAlignments()
     .flatMap((each) => each.paired ? [each.firstAlignment, each.secondAlignment] : [each])
@@ -50,9 +48,13 @@ def test_igv_reads_a_region_from_another_origin(portal, serve, visit, clinic_sit
     path = add_real_sample(portal, "test1")
     ann = token_user(portal, "--origin", clinic_site, algorithm="RS256").given("test1")
     stranger = token_user(portal, name="other", iss="other").given("test1")
-    url = f"{serve(portal.environment, '--no-worker').url}/bam-server/bam/range/test1"
+    base = serve(portal.environment, "--no-worker").url
+    url = f"{base}/bam-server/bam/range/test1"
+    example = dict(manual.blocks_of("docs/bam-api.md"))["js"].replace("example", "test1")
     page = visit(clinic_site)
-    shown = page.evaluate(SHOW, {"url": url, "token": ann.token()})
+    shown = page.evaluate(
+        SHOW.replace("THE_MANUALS_EXAMPLE", example), {"base": base, "jwt": ann.token()}
+    )
     # Of the region's 425 reads, one is unmapped, and igv.js does not draw it.
     fields = [line.split("\t") for line in samtools("view", "-F4", path, "chr1:761997-762200")]
     assert sorted(shown) == sorted(f"{each[0]} {each[1]} {each[3]}" for each in fields)

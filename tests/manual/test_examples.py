@@ -37,7 +37,8 @@ class Shell:
 
     def run(self, code):
         assert not re.search(r"\bsudo\b|://\S*example\.org", code), "it would leave this folder"
-        keep = f"(declare -p | grep -E '^declare -[-x] [A-Z_]+=' | grep -v ' BASH'; declare -f) > {self._state}"
+        names = " ".join({"PATH", *re.findall(r"\b(?!PORTAL_)([A-Z_]+)=", code)})
+        keep = f"(declare -f; declare -p {names}) >> {self._state}"
         done = subprocess.run(
             ["bash", "-eo", "pipefail", "-c", f". {self._state}\n{code}\n{keep}"],
             cwd=self.folder,
@@ -51,7 +52,7 @@ class Shell:
 
 
 def lay_out(folder):
-    """A checkout, and what the examples take for granted. Returns what stands in for their hosts."""
+    """A checkout, and what the examples take for granted. Returns stand-ins for the rest."""
     for name in (".venv", "examples"):
         (folder / name).symlink_to(CHECKOUT / name)
     (folder / "run").write_text(f'#!/bin/sh\nexec "{CHECKOUT}/run" "$@"\n')
@@ -65,7 +66,13 @@ def lay_out(folder):
         r"mysql://\S+/bam\b": "sqlite:///bam-server.db",
         r"mysql://\S+/odk_rights": "sqlite:///odk.db",
         r"https://members\.example\.org": f"http://localhost:{PORT}",
+        r"postgresql://\S+": "sqlite:///moved.db",
         r"/data/bam": "instance/bam",
+        r"/backups/portal": "portal",
+        r"/srv/new": "$(mktemp -dp .)",
+        r"\nportal serve\n": "\nportal export users\n",
+        # It needs an older release. tests/site/test_backup.py opens such a copy.
+        r"(?s)rm -f instance/portal.db-wal.*": "",
         r"sudo apt-get install .*": "",
     }
 

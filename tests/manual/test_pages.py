@@ -44,8 +44,14 @@ def test_every_command_and_option_is_in_the_reference():
                 yield from missing(inner, f"{name} {part}".strip())
             return
         is_table = re.fullmatch(r"(import|export) \w+", name) and f"`{name}" not in reference
-        rows = [row for row in reference.splitlines() if f"`{name.split()[0] if is_table else name}" in row]
-        options = [p.opts[0] for p in command.params if isinstance(p, click.Option) and not p.hidden]
+        rows = [
+            row
+            for row in reference.splitlines()
+            if f"`{name.split()[0] if is_table else name}" in row
+        ]
+        options = [
+            p.opts[0] for p in command.params if isinstance(p, click.Option) and not p.hidden
+        ]
         yield from [name] * (not rows)
         yield from (f"{name} {each}" for each in options if each not in "".join(rows))
 
