@@ -317,7 +317,10 @@ def _fill_derived_defaults(values: dict[str, Any], instance: Path, served_at: st
     noted = instance / ADDRESS_FILE
     served_at = served_at or (noted.read_text().strip() if noted.is_file() else None)
     base_url = values.setdefault("base_url", served_at or "http://127.0.0.1:8000")
-    values.setdefault("database_url", f"sqlite:///{instance / 'portal.db'}")
+    url = values.setdefault("database_url", "sqlite:///portal.db")
+    # A relative file is in the instance, whatever folder a command is run from.
+    if relative := re.match(r"sqlite[^/]*///(?![/?]|:memory:|file:|$)", url):
+        values["database_url"] = f"{relative[0]}{instance}/{url[relative.end() :]}"
     values.setdefault("ldap_group_base", values.get("ldap_user_base", ""))
     values["bam_path"] = instance / values.get("bam_path", "bam")
     values.setdefault("root_domain", domain)

@@ -71,3 +71,8 @@ def test_example_configuration_loads(tmp_path):
 def test_manual_lists_every_setting():
     listed = re.findall(r"`([A-Z_]+)`", (CHECKOUT / "docs" / "settings.md").read_text())
     assert {name.upper() for name in PARSERS} - set(listed) == set()
+
+
+def test_relative_sqlite_file_is_in_the_instance(tmp_path):
+    given = {"PORTAL_INSTANCE": str(tmp_path), "PORTAL_DATABASE_URL": "sqlite:///other.db"}
+    assert load_settings(given).database_url == f"sqlite:///{tmp_path.resolve()}/other.db"
