@@ -1,4 +1,5 @@
 import sys
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import click
@@ -24,9 +25,15 @@ def export() -> None:
     """Write a table as CSV."""
 
 
-def _show_progress(rows: int) -> None:
+def _show_progress(rows: int, done: str = "read") -> None:
     if rows % PROGRESS_EVERY == 0:
-        click.echo(f"{rows:,} rows read ...", err=True)
+        click.echo(f"{rows:,} rows {done} ...", err=True)
+
+
+def _rows_to_write(layout: Layout) -> Iterator[tuple[str, ...]]:
+    for count, row in enumerate(layout.export_rows(), start=1):
+        yield row
+        _show_progress(count, "written")
 
 
 def _add_commands(name: str, layout: Layout) -> None:
@@ -52,7 +59,7 @@ def _add_commands(name: str, layout: Layout) -> None:
     @export.command(name, help=f"Columns: {', '.join(layout.columns)}.")
     @in_portal
     def write() -> None:
-        write_csv(sys.stdout.buffer, layout.columns, layout.export_rows())
+        write_csv(sys.stdout.buffer, layout.columns, _rows_to_write(layout))
 
 
 for _name, _layout in operations.LAYOUTS.items():

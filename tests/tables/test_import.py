@@ -218,3 +218,12 @@ def test_page_checks_again_when_things_changed_after_the_preview(portal):
     portal.sign_up("ann")
     with portal.unchanged():
         assert "another address" in preview.press("Import").text
+
+
+@pytest.mark.one_database
+def test_long_export_and_import_show_progress_apart_from_their_output(portal, monkeypatch):
+    monkeypatch.setattr("portal.tables.commands.PROGRESS_EVERY", 4)
+    exported = portal.try_command("export", "users")
+    assert exported.stderr == "4 rows written ...\n"
+    imported = portal.try_import("users", exported.stdout)
+    assert (imported.stderr, "6 unchanged" in imported.stdout) == ("4 rows read ...\n", True)
