@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Subquery, case, func, select
+from sqlalchemy import ColumnElement, Subquery, case, func, select, true
 
 from portal.access import reach
 from portal.access.decision import paths
@@ -50,11 +50,23 @@ def without_group(viewer: Actor, group: Group) -> Forecast:
     return _forecast(viewer, Grant.principal_id == group.id, None)
 
 
+def without_groups_of(viewer: Actor, account: Account, group_ids: Collection[int]) -> Forecast:
+    """For the others, when the groups go with the account. What it owns goes whole."""
+    its_own = select(Resource.id).where(Resource.owner_id == account.id).correlate(None)
+    cut = Grant.principal_id.in_(group_ids) & Grant.resource_id.not_in(its_own)
+    return _forecast(viewer, cut, None, leaving=account)
+
+
 def without_resource(viewer: Actor, resource: Resource) -> Forecast:
     return _forecast(viewer, Grant.resource_id == resource.id, None)
 
 
-def _forecast(viewer: Actor, cut: ColumnElement[bool], only_for: Account | None) -> Forecast:
+def _forecast(
+    viewer: Actor,
+    cut: ColumnElement[bool],
+    only_for: Account | None,
+    leaving: Account | None = None,
+) -> Forecast:
     """The paths through the grants that are `cut` go, for everybody or `only_for` one."""
     resources = select(Grant.resource_id).where(cut).correlate(None)
     found = paths(
@@ -65,6 +77,7 @@ def _forecast(viewer: Actor, cut: ColumnElement[bool], only_for: Account | None)
     held = (found.c.user_id, found.c.resource_id, found.c.right_id)
     touched = (
         select(*held, func.count(case((~is_cut, 1))).label("other_paths"))
+        .where(found.c.user_id != leaving.id if leaving else true())
         .group_by(*held)
         .having(func.count(case((is_cut, 1))) > 0)
         .subquery()

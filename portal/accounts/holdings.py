@@ -14,6 +14,8 @@ class Holdings:
     names: Callable[[Account], Sequence[str]]
     # Takes the actor, the owner, and the heir. With no heir, it removes them.
     release: Callable[[Actor, Account, Account | None], None]
+    # The ids of the groups that go when these are removed, and others' rights with them.
+    group_ids: Callable[[Account], Sequence[int]] = lambda _: ()
 
 
 def register_holdings(app: Flask, holdings: Holdings) -> None:
@@ -26,3 +28,7 @@ def all_holdings() -> list[Holdings]:
 
 def owned_by(account: Account) -> dict[str, Sequence[str]]:
     return {each.label: names for each in all_holdings() if (names := each.names(account))}
+
+
+def groups_going_with(account: Account) -> list[int]:
+    return [group_id for each in all_holdings() for group_id in each.group_ids(account)]

@@ -8,4 +8,7 @@ from portal.groups import operations, queries, views
 
 def init_app(app: Flask) -> None:
     app.register_blueprint(views.blueprint)
-    register_holdings(app, Holdings("Groups", queries.names_managed_alone, operations.release))
+    groups = Holdings(
+        "Groups", queries.names_managed_alone, operations.release, queries.ids_going_with
+    )
+    register_holdings(app, groups)

@@ -208,14 +208,14 @@ def membership_facts(
 
 def release(actor: Actor, owner: Account, heir: Account | None) -> None:
     """Hand over or delete the groups that nobody else manages, and leave the others."""
-    for group in queries.managed_alone(owner):
-        if heir:
+    if heir:
+        for group in queries.managed_alone(owner):
             place = queries.membership_in_force(group, heir) or queries.membership_in_force(
                 group, owner
             )
             put_member(actor, group, heir, True, place.expires_at if place else None)
-        # A members' group outlasts a public manager. The administrators then look after it.
-        elif group.is_public or not owner.is_public:
+    else:
+        for group in queries.going_with(owner):
             delete_group(actor, group)
     left = select(Membership).where(Membership.account_id == owner.id)
     for membership in db.session.scalars(left).all():

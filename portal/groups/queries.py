@@ -99,3 +99,12 @@ def managed_alone(account: Account) -> Sequence[Group]:
 
 def names_managed_alone(account: Account) -> list[str]:
     return [group.name for group in managed_alone(account)]
+
+
+def going_with(account: Account) -> list[Group]:
+    """A members' group outlasts a public manager. The administrators then look after it."""
+    return [group for group in managed_alone(account) if group.is_public or not account.is_public]
+
+
+def ids_going_with(account: Account) -> list[int]:
+    return [group.id for group in going_with(account)]

@@ -1,5 +1,6 @@
 from tests.harness.browser import PASSWORD
 from tests.harness.digest import digest_header
+from tests.harness.workspace import group_with
 
 
 def ask_for_address(browser, email, password=PASSWORD):
@@ -94,3 +95,23 @@ def test_deleting_an_owner_can_remove_the_groups_that_nobody_else_manages(portal
     mei.post(f"{shared}/promote", username="omar")
     mei.get("/account/delete").press("Delete the account", current_password=PASSWORD, remove="y")
     assert portal.browser("ada").get("/admin/groups").first_column() == ["everyone", "shared"]
+
+
+def test_deleting_an_owner_says_who_loses_what_with_their_groups(portal):
+    portal.add_form()
+    group_with(portal, "mei", "omar", "wren")
+    portal.grant(group="team")
+    portal.grant(user="omar")
+    page = portal.browser("ada").get(f"{portal.account_path('mei')}/delete")
+    assert "1 person loses 1 right" in page.text
+    assert page.first_column() == ["wren", "omar"]
+    page.press("Delete the account", remove="y")
+    assert [portal.authorize(name) for name in ("wren", "omar")] == [403, 200]
+
+
+def test_disabling_an_account_stops_its_address_link(portal):
+    ask_for_address(portal.browser("mei"), "new@example.org")
+    page = portal.browser().get(portal.mail().link)
+    portal.command("user", "disable", "mei")
+    assert page.press("Confirm").status == 404
+    assert portal.account("mei").email == "mei@example.org"

@@ -1,6 +1,7 @@
 from flask import current_app, flash, redirect, request, url_for
 from werkzeug import Response
 
+from portal.access import what_if
 from portal.access.principals import count_waiting_grants
 from portal.accounts import holdings, queries, sessions
 from portal.accounts.forms import DeleteAccountForm
@@ -57,7 +58,10 @@ def deletion_page(form: DeleteAccountForm, account: Account) -> Response:
     if not owned and not form.heir.errors:
         del form.heir, form.remove
     users = queries.count_other_users([account]).get(account.id, 0)
-    return page("accounts/delete.html", form=form, account=account, owned=owned, users=users)
+    groups = holdings.groups_going_with(account)
+    forecast = what_if.without_groups_of(visitor.me(), account, groups) if groups else None
+    context = {"account": account, "owned": owned, "users": users, "forecast": forecast}
+    return page("accounts/delete.html", form=form, **context)
 
 
 def promotion_warning(account: Account | None) -> str | None:
