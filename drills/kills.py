@@ -62,7 +62,9 @@ def _kill_worker(site: Installation) -> None:
 
 def _wait_until_both_work(traffic: Traffic) -> None:
     site, deliveries = traffic.site, traffic.site.mail.deliveries
-    wait_for(lambda: not site.server.is_running or site.answers(), "another web process")
+    start = len(traffic.completed)
+    # The management API is the last to load.
+    wait_for(lambda: not site.server.is_running or "grant" in traffic.completed[start:], "a grant")
     if not site.server.is_running:
         raise CannotGoOn("`portal serve` ended with its web process")
     wait_for(lambda: site.mail.deliveries > deliveries, "a mail from the new worker")
