@@ -3,6 +3,7 @@ from collections.abc import Sequence
 from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import joinedload, selectinload
 
+from portal.access.reach import WITH_NAMES
 from portal.extensions import db
 from portal.models import Grant, Identity, Kind, Principal, Resource, Right
 from portal.support.database import containing
@@ -73,9 +74,8 @@ def all_kinds() -> Sequence[Kind]:
 
 
 def grants_in_full() -> Select[Grant]:
-    names = map(joinedload, (Principal.account, Principal.group, Principal.person))
     return select(Grant).options(
         joinedload(Grant.resource),
         joinedload(Grant.right),
-        joinedload(Grant.principal).options(*names),
+        joinedload(Grant.principal).options(*WITH_NAMES),
     )

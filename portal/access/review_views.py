@@ -86,15 +86,12 @@ def requestable(resource_id: int) -> Response:
 @allow(SIGNED_IN)
 def why() -> Response:
     context: dict[str, object] = {"kinds": queries.all_kinds()}
-    status = 200
     if "resource" in request.args:
         try:
             context |= _explained()
         except Refusal as refusal:
-            context["fault"], status = refusal.message, refusal.status
-    response = page("access/why.html", **context)
-    response.status_code = status
-    return response
+            context["fault"] = refusal
+    return page("access/why.html", **context)
 
 
 def _explained() -> dict[str, object]:

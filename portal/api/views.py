@@ -7,7 +7,7 @@ from portal.extensions import db
 from portal.models import ServiceToken
 from portal.web.forms import End, Line, PageForm
 from portal.web.gates import ADMINISTRATORS, allow
-from portal.web.pages import done, load, page
+from portal.web.pages import confirmation, done, load, page
 from portal.web.visitor import me
 
 blueprint = Blueprint("tokens", __name__, url_prefix="/admin/tokens")
@@ -41,6 +41,4 @@ def revoke(token_id: int) -> Response:
             tokens.revoke_token(me(), token)
             return done("The token is revoked.", ".index")
     title, intro = f"Revoke the token {token.name}?", "Its service is refused from then on."
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Revoke", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Revoke")

@@ -9,7 +9,7 @@ from portal.applications import operations, queries
 from portal.applications.forms import BlockForm, QuotaForm
 from portal.support.paging import paginate
 from portal.web.gates import ADMINISTRATORS, allow
-from portal.web.pages import done, page, page_number, search_text
+from portal.web.pages import confirmation, done, page, page_number, search_text
 from portal.web.visitor import me
 
 blueprint = Blueprint("all_applications", __name__, url_prefix="/admin/applications")
@@ -44,7 +44,7 @@ def block(application_id: int) -> Response:
     verb = "Switch off" if application.is_approved else "Refuse"
     intro = "Every request by it is refused. Only an administrator can switch it on."
     title = f"{verb} {application.name}?"
-    return page("form.html", form=form, title=title, intro=intro, button=verb, is_dangerous=True)
+    return confirmation(form, title, intro, verb)
 
 
 @blueprint.route("/<id:application_id>/quota", methods=["GET", "POST"])

@@ -17,7 +17,7 @@ from portal.applications.authentication import AnotherUser, Headers, authenticat
 from portal.extensions import db
 from portal.quotas.uploads import drain_request
 from portal.support.errors import InvalidFields, Refusal
-from portal.support.text import UNSTORABLE
+from portal.support.text import storable
 from portal.web import services
 from portal.web.gates import Gate, allow
 
@@ -55,7 +55,7 @@ def _fill(element: Element, content: object) -> None:
                     _fill(SubElement(element, tag), each)
     else:
         text = str(content).lower() if isinstance(content, bool) else str(content)
-        element.text = UNSTORABLE.sub("\ufffd", text)
+        element.text = storable(text)
 
 
 def _header(environ: WSGIEnvironment, name: str) -> str:

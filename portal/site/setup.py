@@ -1,11 +1,10 @@
 """The first administrator."""
 
-from itertools import count
-
 from portal.accounts import operations, queries
 from portal.config import settings
 from portal.models import COMMAND_LINE, Account, AccountType
 from portal.support.database import exclusive
+from portal.support.text import numbered
 
 
 @exclusive
@@ -13,7 +12,7 @@ def make_first_administrator() -> tuple[Account, str | None] | None:
     """The account and its temporary password, or None if there is an administrator already."""
     if queries.administrators():
         return None
-    names = (f"admin{number if number > 1 else ''}" for number in count(1))
+    names = numbered("admin", "")
     username = next(name for name in names if queries.find_by_username(name) is None)
     email = settings().admin_email
     if queries.find_by_email(email):

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from sqlalchemy.exc import OperationalError
 
 from portal.config import ConfigurationError
+from portal.support.text import escaped
 
 # What this thread works on: a request's id, a task or a job. It stays until the next replaces it,
 # so that it is still there while a reply streams.
@@ -31,17 +32,11 @@ class Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         second = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
-        message = _escaped(record.getMessage()[:LONGEST_MESSAGE])
+        message = escaped(record.getMessage()[:LONGEST_MESSAGE])
         lines = [f"{second}.{int(record.msecs):03}Z {record.levelname} [{subject.get()}] {message}"]
         if record.exc_info and (error := record.exc_info[1]):
-            lines += [f"    {_escaped(line)}" for line in _story(error)]
+            lines += [f"    {escaped(line)}" for line in _story(error)]
         return "\n".join(lines)
-
-
-def _escaped(text: str) -> str:
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def _story(last: BaseException) -> list[str]:

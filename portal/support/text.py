@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import chain, count
 from urllib.parse import urlsplit
 
 from portal.support.errors import Invalid
@@ -26,10 +28,31 @@ def fold(text: str) -> str:
     return composed(text.strip()).casefold()
 
 
+def storable(text: str) -> str:
+    return UNSTORABLE.sub("\ufffd", text)
+
+
+def escaped(text: str) -> str:
+    """With what cannot be printed spelled as in Python."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
 def shown(text: str, most: int = 80) -> str:
     """Text from outside, fit to stand in a one-line message."""
-    printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:most])
+    printable = escaped(text[:most])
     return f'"{printable}..."' if len(text) > most else f'"{printable}"'
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(shown(each, 40) for each in names[:5]) + more
+
+
+def numbered(stem: str, joint: str = " ") -> Iterator[str]:
+    """Names to try in turn: `stem`, `stem 2`, `stem 3` and so on."""
+    return chain([stem], (f"{stem}{joint}{number}" for number in count(2)))
 
 
 def counted(number: int, singular: str, plural: str | None = None) -> str:

@@ -23,8 +23,6 @@ def init_app(app: Flask) -> None:
     config = app.extensions["settings"]
     app.config.update(
         BOOTSTRAP_SERVE_LOCAL=True,
-        MAX_CONTENT_LENGTH=pages.MAX_REQUEST_BYTES,
-        MAX_FORM_MEMORY_SIZE=pages.MAX_FORM_BYTES,
         WTF_CSRF_TIME_LIMIT=8 * 3600,
     )
     app.url_map.converters["id"] = IdConverter

@@ -8,7 +8,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.formparser import FormDataParser
 
 from portal.support.errors import Refusal, TooLarge
-from portal.web.pages import MAX_FORM_BYTES, MAX_UPLOAD_BYTES
+from portal.web.pages import MAX_FORM_BYTES, MAX_REQUEST_BYTES, MAX_UPLOAD_BYTES
 
 # Granian has these two as well, and they cannot be raised there.
 MAX_ADDRESS_BYTES = 65_534
@@ -28,7 +28,11 @@ class HeadersTooLarge(Refusal):
 
 def init_app(app: Flask) -> None:
     """Before the gates, which read headers and forms."""
-    app.config["MAX_FORM_PARTS"] = MAX_FORM_PARTS
+    app.config.update(
+        MAX_CONTENT_LENGTH=MAX_REQUEST_BYTES,
+        MAX_FORM_MEMORY_SIZE=MAX_FORM_BYTES,
+        MAX_FORM_PARTS=MAX_FORM_PARTS,
+    )
     app.request_class = _Request
     app.before_request(_check_head)
 

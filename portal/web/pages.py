@@ -11,7 +11,7 @@ from werkzeug import Response
 from wtforms import ValidationError
 
 from portal.extensions import Model, db
-from portal.support.errors import Invalid, NotFound
+from portal.support.errors import Invalid, NotFound, Refusal
 from portal.support.tables.writer import write_csv
 from portal.web.forms import STALE_FORM, PageForm
 
@@ -23,10 +23,15 @@ MAX_REQUEST_BYTES = MAX_UPLOAD_BYTES + MAX_FORM_BYTES
 
 
 def page(template: str, **context: object) -> Response:
-    """A page, with the status of the refusal that one of its forms shows."""
-    forms = [value for value in context.values() if isinstance(value, PageForm)]
-    status = max((form.status for form in forms), default=200)
+    """A page, with the status of the refusal that it or one of its forms shows."""
+    shown = (value for value in context.values() if isinstance(value, PageForm | Refusal))
+    status = max((each.status for each in shown), default=200)
     return make_response(render_template(template, **context), status)
+
+
+def confirmation(form: PageForm, title: str, intro: str, button: str) -> Response:
+    """Asks before a step that loses something. The intro says what."""
+    return page("form.html", form=form, title=title, intro=intro, button=button, is_dangerous=True)
 
 
 def done(message: str, endpoint: str, **values: object) -> Response:

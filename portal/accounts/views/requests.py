@@ -11,7 +11,7 @@ from portal.accounts.views.shared import promotion_warning
 from portal.models import AccountType, MemberRequest
 from portal.support.paging import paginate
 from portal.web.gates import ADMINISTRATORS, allow
-from portal.web.pages import done, load, page, page_number
+from portal.web.pages import confirmation, done, load, page, page_number
 from portal.web.visitor import me
 
 blueprint = Blueprint("member_requests", __name__, url_prefix="/admin/requests")
@@ -60,4 +60,4 @@ def refuse(request_id: int) -> Response:
             member_requests.refuse(me(), asked, form.reason.text)
             return done(f"Refused. {asked.name} is told by mail.", ".index")
     title = f"Refuse the request of {asked.name}"
-    return page("form.html", form=form, title=title, button="Refuse", is_dangerous=True)
+    return confirmation(form, title, "", "Refuse")

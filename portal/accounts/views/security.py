@@ -20,7 +20,7 @@ from portal.support.text import counted
 from portal.web import visitor
 from portal.web.forms import PageForm
 from portal.web.gates import ADDING_A_FACTOR, ADMINISTRATORS, SIGNED_IN, allow
-from portal.web.pages import done, load, page, page_number
+from portal.web.pages import confirmation, done, load, page, page_number
 from portal.web.visitor import me
 
 blueprint = Blueprint("security", __name__)
@@ -87,9 +87,7 @@ def remove() -> Response:
     if me().is_second_factor_required:
         intro += " Your account needs one, so you will be asked to add another."
     title = "Remove your second factor?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Remove", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Remove")
 
 
 @blueprint.route("/account/recovery-codes", methods=["GET", "POST"])
@@ -169,6 +167,4 @@ def reset(account_id: int) -> Response:
             return done("The second factor is removed.", "accounts.edit", account_id=account.id)
     title = f"Remove the second factor of {account.username}?"
     intro = "Make sure that it is really them who asks. Their sessions and device passwords end."
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Remove", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Remove")
