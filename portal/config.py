@@ -18,6 +18,7 @@ IN_CHECKOUT = not (PACKAGE / "templates").is_dir()
 LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1/128"))
 # `portal serve` notes its address here, so that the links in a command's mail lead to it.
 ADDRESS_FILE = "served-at"
+CONFIG_FILE, KEY_FILE = "config.toml", "secret.key"
 
 
 class ConfigurationError(Exception):
@@ -149,7 +150,6 @@ class Settings:
     admin_email: str = _setting(_matching(r"\S+@\S+", "an e-mail address"), "admin@localhost")
     trusted_proxies: int = _setting(_whole(0, 10), 0)
     service_networks: tuple[IPv4Network | IPv6Network, ...] = _setting(_networks)
-    access_log: str = _setting(_matching("usual|all|off", "usual, all or off"), "usual")
 
     mail_server: str | None = _setting(_line)
     mail_port: int = _setting(_whole(1, 65535), 25)
@@ -173,6 +173,35 @@ class Settings:
     root_domain: str = _setting(_domain)
     realm_domains: tuple[str, ...] = _setting(lambda text: tuple(map(_line, _items(text))))
     odk_digest: bool = _setting(_switch, True)
+
+    cipres_require_institution: bool = _setting(_switch, True)
+
+    public_quota_mb: float = _setting(_megabytes, 500.0)
+    member_quota_mb: float = _setting(_megabytes, 20_480.0)
+    application_quota_mb: float = _setting(_megabytes, 20_480.0)
+    all_public_quota_mb: float = _setting(_megabytes, 51_200.0)
+    free_disk_floor_mb: float = _setting(_megabytes, 1024.0)
+
+    job_slots: int = _setting(_whole(2, 1024), max(2, os.cpu_count() or 2))
+    public_job_slots: int = _setting(_whole(1, 1023))
+    public_job_cpu_seconds: int = _setting(_amount, 600)
+    public_job_wall_seconds: int = _setting(_amount, 1800)
+    public_job_memory_mb: int = _setting(_amount, 2000)
+    public_job_file_mb: int = _setting(_amount, 200)
+    public_queued_jobs: int = _setting(_amount, 10)
+    public_running_jobs: int = _setting(_amount, 1)
+    public_daily_cpu_seconds: int = _setting(_amount, 3600)
+    member_job_cpu_seconds: int = _setting(_amount, 86_400)
+    member_job_wall_seconds: int = _setting(_amount, 172_800)
+    member_job_memory_mb: int = _setting(_amount, 16_000)
+    member_job_file_mb: int = _setting(_amount, 10_000)
+    member_queued_jobs: int = _setting(_amount, 200)
+    member_running_jobs: int = _setting(_amount, 4)
+    member_daily_cpu_seconds: int = _setting(_amount, 345_600)
+
+    access_log: str = _setting(_matching("usual|all|off", "usual, all or off"), "usual")
+
+    bam_path: Path = _setting(lambda text: Path(text).expanduser())  # noqa: RUF009
 
     require_second_factor: tuple[str, ...] = _setting(_account_types, ())
     session_idle_minutes: int = _setting(_whole(5, 10_080), 1440)
@@ -204,33 +233,6 @@ class Settings:
 
     share_datasets: bool = _setting(_switch, True)
     peer_table_mb: float = _setting(_megabytes, 2048.0)
-
-    cipres_require_institution: bool = _setting(_switch, True)
-
-    bam_path: Path = _setting(lambda text: Path(text).expanduser())  # noqa: RUF009
-
-    public_quota_mb: float = _setting(_megabytes, 500.0)
-    member_quota_mb: float = _setting(_megabytes, 20_480.0)
-    application_quota_mb: float = _setting(_megabytes, 20_480.0)
-    all_public_quota_mb: float = _setting(_megabytes, 51_200.0)
-    free_disk_floor_mb: float = _setting(_megabytes, 1024.0)
-
-    job_slots: int = _setting(_whole(2, 1024), max(2, os.cpu_count() or 2))
-    public_job_slots: int = _setting(_whole(1, 1023))
-    public_job_cpu_seconds: int = _setting(_amount, 600)
-    public_job_wall_seconds: int = _setting(_amount, 1800)
-    public_job_memory_mb: int = _setting(_amount, 2000)
-    public_job_file_mb: int = _setting(_amount, 200)
-    public_queued_jobs: int = _setting(_amount, 10)
-    public_running_jobs: int = _setting(_amount, 1)
-    public_daily_cpu_seconds: int = _setting(_amount, 3600)
-    member_job_cpu_seconds: int = _setting(_amount, 86_400)
-    member_job_wall_seconds: int = _setting(_amount, 172_800)
-    member_job_memory_mb: int = _setting(_amount, 16_000)
-    member_job_file_mb: int = _setting(_amount, 10_000)
-    member_queued_jobs: int = _setting(_amount, 200)
-    member_running_jobs: int = _setting(_amount, 4)
-    member_daily_cpu_seconds: int = _setting(_amount, 345_600)
 
     @property
     def is_https(self) -> bool:
@@ -269,13 +271,13 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
         if (variable := f"PORTAL_{name.upper()}") in environ
     }
     values: dict[str, Any] = {}
-    for name, text in (_read_file(instance / "config.toml") | from_environment).items():
+    for name, text in (_read_file(instance / CONFIG_FILE) | from_environment).items():
         # Empty means the default, except that an empty list of networks means nobody.
         if text.strip() or name == "service_networks":
             try:
                 values[name] = PARSERS[name](text if name.endswith("_password") else text.strip())
             except ValueError as error:
-                where = "the environment" if name in from_environment else "config.toml"
+                where = "the environment" if name in from_environment else CONFIG_FILE
                 raise ConfigurationError(f"{name.upper()} in {where} {error}.") from None
     if values.get("mail_use_tls") and values.get("mail_use_ssl"):
         raise ConfigurationError("Set MAIL_USE_TLS or MAIL_USE_SSL, not both.")
@@ -290,6 +292,11 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
     return Settings(instance, frozenset(from_environment), **values)
 
 
+def setting_name(key: str) -> str:
+    """Of a variable, or of a key in the file, which may be spelled either way."""
+    return key.lower().removeprefix("portal_")
+
+
 def _read_file(path: Path) -> dict[str, str]:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -299,7 +306,7 @@ def _read_file(path: Path) -> dict[str, str]:
         raise ConfigurationError(f"Cannot read {path}: {error}") from None
     texts = {}
     for key, value in document.items():
-        name = key.lower().removeprefix("portal_")
+        name = setting_name(key)
         if name not in PARSERS:
             near = difflib.get_close_matches(name, PARSERS, n=1)
             hint = f" Did you mean {near[0].upper()}?" if near else ""

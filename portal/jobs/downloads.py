@@ -5,7 +5,11 @@ from werkzeug import Response
 from portal.jobs.folders import JobFolder, Result, result_named
 from portal.support.errors import NotFound
 from portal.support.text import UNSTORABLE
+from portal.web import downloads
 from portal.web.downloads import as_attachment, send_bytes
+
+# Kept for callers outside the package.
+CHUNK = downloads.CHUNK
 
 
 def download(result: Result) -> Response:

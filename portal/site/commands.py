@@ -80,7 +80,7 @@ def demo() -> str:
 @click.command()
 @click.option("--user", metavar="NAME", help="Also show who this is, here and in the directory.")
 @in_portal
-def check(user: str | None) -> None:
+def check(user: str | None = None) -> None:
     """Say what is wrong with this installation, and how to mend it."""
     problems = 0
     for verdict, text in chain(checks.findings(), checks.findings_about(user) if user else ()):

@@ -16,7 +16,7 @@ from cryptography.fernet import Fernet, InvalidToken
 from flask import Flask, current_app
 from itsdangerous import BadData, SignatureExpired, TimestampSigner, URLSafeTimedSerializer
 
-from portal.config import ConfigurationError
+from portal.config import KEY_FILE, ConfigurationError
 
 CLOCK_SKEW_SECONDS = 5
 
@@ -36,7 +36,7 @@ class SkewTolerantSigner(TimestampSigner):
 
 def init_app(app: Flask) -> None:
     settings = app.extensions["settings"]
-    app.secret_key = settings.secret_key or _read_or_make_key(settings.instance / "secret.key")
+    app.secret_key = settings.secret_key or _read_or_make_key(settings.instance / KEY_FILE)
 
 
 def _read_or_make_key(path: Path) -> str:
