@@ -12,7 +12,7 @@ from sqlalchemy import func, select
 from portal.accounts import outside
 from portal.accounts.queries import administrators, find_by_sign_in_name
 from portal.applications.keys import verification_key
-from portal.config import PARSERS, is_loopback, settings
+from portal.config import KEY_FILE, PARSERS, is_loopback, setting_name, settings
 from portal.directory import connection, lookup, sync
 from portal.directory.connection import DirectoryDown
 from portal.extensions import db
@@ -20,6 +20,7 @@ from portal.groups.queries import groups_of
 from portal.jobs.tools import read_tools
 from portal.models import Account, Allocation, Grant, Identity, Issuer, Peer, Principal, Sample
 from portal.quotas import disk
+from portal.site.backup.files import STORED_FOLDERS
 from portal.support import crypto, mail
 from portal.support.errors import Unavailable
 from portal.support.mail import QueuedMail
@@ -65,7 +66,7 @@ def _settings() -> Iterator[Finding]:
     )
     for variable in os.environ:
         is_ours = variable.startswith("PORTAL_") and not variable.startswith(_OTHER_VARIABLES)
-        if is_ours and variable.removeprefix("PORTAL_").lower() not in PARSERS:
+        if is_ours and setting_name(variable) not in PARSERS:
             yield Finding(Verdict.NOTE, f"{variable} is not a setting. Is it misspelled?")
     if not config.is_https and not is_loopback(config.base_url):
         yield Finding(
@@ -90,7 +91,7 @@ def _database() -> Iterator[Finding]:
 
 
 def _secret_key() -> Iterator[Finding]:
-    path = settings().instance / "secret.key"
+    path = settings().instance / KEY_FILE
     if path.exists() and path.stat().st_mode & 0o077:
         yield Finding(Verdict.PROBLEM, f"Others can read the secret key. Run: chmod 600 {path}")
     some = select(Account.encrypted_digests).where(Account.encrypted_digests.is_not(None)).limit(20)
@@ -105,8 +106,8 @@ def _secret_key() -> Iterator[Finding]:
 def _ids() -> Iterator[Finding]:
     """An id that was another organisation's until a domain setting changed."""
     has_grant = select(Grant.id).where(Grant.principal_id == Principal.id).exists()
-    outside = select(Principal).where(Principal.key.startswith("outside-"), has_grant)
-    for principal in db.session.scalars(outside):
+    foreign = select(Principal).where(Principal.key.startswith("outside-"), has_grant)
+    for principal in db.session.scalars(foreign):
         parse = Identity.parse_group if principal.identity.is_group else Identity.parse_user
         if parse(principal.name, settings()) != principal.identity:
             yield Finding(
@@ -147,7 +148,7 @@ def _queue() -> Iterator[Finding]:
 
 def _folders() -> Iterator[Finding]:
     """As on a machine that does not share them with the others."""
-    for name in ("files", "jobs", "datasets"):
+    for name in STORED_FOLDERS:
         kept = (Allocation.ends_at.is_(None), Allocation.account_id.is_not(None))
         some = select(Allocation.path).where(*kept, Allocation.path.startswith(f"{name}/"))
         paths = [settings().instance / path for path in db.session.scalars(some.limit(20))]

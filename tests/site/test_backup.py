@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import tarfile
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -216,6 +217,29 @@ def test_restore_brings_the_key_and_the_settings_but_not_the_old_database(small,
     assert "database is not empty" in refusal(at(tmp_path / "new"), "restore", small)
     fresh_database = at(tmp_path / "new", DATABASE_URL=f"sqlite:///{tmp_path}/fresh.db")
     assert "instance is not empty" in refusal(fresh_database, "restore", small)
+
+
+def test_restore_onto_a_fresh_disk_leaves_its_lost_and_found_alone(small, tmp_path, monkeypatch):
+    (tmp_path / "lost+found").mkdir()
+    iterdir = Path.iterdir
+
+    def as_anyone_but_root(path):
+        if path.name == "lost+found":
+            raise PermissionError(13, "Permission denied")
+        return iterdir(path)
+
+    monkeypatch.setattr(Path, "iterdir", as_anyone_but_root)
+    assert "Restored" in done(at(tmp_path), "restore", small)
+
+
+def test_restore_says_that_it_is_done_though_the_old_settings_do_not_fit(small, tmp_path):
+    def of_a_larger_machine(name, content):
+        return name, b"PUBLIC_JOB_SLOTS = 4" if name == archive.CONFIG else content
+
+    path = rewritten(small, tmp_path / "changed.tar", of_a_larger_machine)
+    report = done(at(tmp_path / "new", JOB_SLOTS=2), "restore", path)
+    assert "Mend this before you start the portal: PUBLIC_JOB_SLOTS must be below" in report
+    assert "Restored" in report
 
 
 def test_backup_replaces_only_a_backup_and_only_with_a_whole_one(small, tmp_path, monkeypatch):

@@ -5,37 +5,31 @@ is. So a copy is whole if its row was still there afterwards, and nobody has to 
 """
 
 import os
-import stat
-import tarfile
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, Table, select
 
-from portal.config import Settings
-from portal.models.dataset import FETCHED_FOLDER, STORED_NAME
+from portal.config import CONFIG_FILE, Settings
+from portal.models.dataset import STORED_NAME
 from portal.site.backup import archive, rows
-from portal.site.backup.archive import INSTANCE, Progress, Writer
+from portal.site.backup.archive import Progress, Writer
+from portal.site.backup.files import STORED_FOLDERS, Copier, whole_folders
 from portal.support.errors import Conflict, Invalid
-from portal.support.text import counted, shown, size_in_words
+from portal.support.text import counted, size_in_words
 from portal.support.times import now
 
-# Rows say what belongs in these.
-STORED_FOLDERS = ("files", "datasets", "jobs")
-WHOLE_FOLDERS = ("tools", FETCHED_FOLDER)
 # Digests, ids and samples depend on these.
 BINDING_SETTINGS = ("realm", "mailto_domain", "root_domain")
 MOST_ROUNDS = 30
-# A job can make a path so long that it would not fit below another instance folder.
-LONGEST_PATH = 1000
 MOST_NOTES = 20
 
 
 def back_up(settings: Settings, key: str, path: Path, with_bam: bool, progress: Progress) -> str:
     """Returns a report. The database stays at its version."""
     bam = _bam_folder(settings) if with_bam else None
-    folders = [*WHOLE_FOLDERS, *filter(None, [bam])]
+    folders = whole_folders(bam)
     for folder in (*folders, *STORED_FOLDERS):
         if (settings.instance / folder).resolve() in path.resolve().parents:
             raise Invalid(f"A backup cannot lie in {settings.instance / folder}, which it holds.")
@@ -46,9 +40,9 @@ def back_up(settings: Settings, key: str, path: Path, with_bam: bool, progress: 
     with archive.writing(path, progress) as writer:
         writer.add_json(archive.MANIFEST, _manifest(settings, engine, revision, bam))
         writer.add_bytes(archive.KEY, key.encode())
-        if (config := settings.instance / "config.toml").exists():
+        if (config := settings.instance / CONFIG_FILE).exists():
             writer.add_bytes(archive.CONFIG, config.read_bytes())
-        copier = _Copier(writer, settings.instance)
+        copier = Copier(writer, settings.instance)
         for folder in folders:
             copier.copy(folder)
         total = _add_stored_files_and_rows(writer, copier, engine, tables, revision)
@@ -80,7 +74,7 @@ def _manifest(settings: Settings, engine: Engine, revision: object, bam: str | N
 
 
 def _add_stored_files_and_rows(
-    writer: Writer, copier: "_Copier", engine: Engine, tables: dict[str, Table], revision: object
+    writer: Writer, copier: Copier, engine: Engine, tables: dict[str, Table], revision: object
 ) -> int:
     def stored_now() -> dict[str, bool]:
         with rows.snapshot(engine) as connection:
@@ -98,11 +92,9 @@ def _add_stored_files_and_rows(
             doubtful = {name for name, is_certain in new.items() if not is_certain}
             if doubtful and not doubtful <= stored_now().keys():
                 continue
-            copier.notes += [
-                f"Left out: {shown(name, 200)} cannot be read."
-                for name, is_file in stored.items()
-                if is_file and not is_whole[name]
-            ]
+            for name, is_file in stored.items():
+                if is_file and not is_whole[name]:
+                    copier.leave_out(name, "cannot be read")
             own = [table for name, table in tables.items() if name != rows.VERSION_TABLE]
             facts = {table.name: rows.describe(connection, table) for table in own}
             about = {"taken_at": taken_at.isoformat(), "tables": facts, "stored": list(stored)}
@@ -131,67 +123,3 @@ def _stored(connection: Connection, tables: dict[str, Table]) -> Iterator[tuple[
             # Any other will run again from the start.
             if state in {"finished", "failed"}:
                 yield from ((f"{folder}/{each}-{run}", False) for each in ("work", "logs"))
-
-
-class _Copier:
-    def __init__(self, writer: Writer, instance: Path) -> None:
-        self._writer, self._instance = writer, instance
-        self.files = 0
-        self.notes: list[str] = []
-
-    def copy(self, top: str, is_file: bool = False) -> bool:
-        """Whether the copy is sure to be whole. A folder's is not, as it may be half removed."""
-        if is_file:
-            return self._copy_file(top)
-        waiting = [top]
-        while waiting:
-            name = waiting.pop()
-            try:
-                # The instance's own folders may be links to a shared disk.
-                is_ours = name == top and not name.startswith("jobs/")
-                mode = (self._instance / name).stat(follow_symlinks=is_ours).st_mode
-                inner = sorted(os.listdir(self._instance / name)) if stat.S_ISDIR(mode) else []  # noqa: PTH208
-                target = (self._instance / name).readlink() if stat.S_ISLNK(mode) else None
-            except FileNotFoundError:
-                continue
-            except PermissionError:
-                self.notes.append(f"Left out: {shown(name, 200)} cannot be read.")
-                continue
-            if len(os.fsencode(name)) > LONGEST_PATH:
-                self.notes.append(f"Left out: {shown(name, 200)} has too long a path.")
-            elif target:
-                self._copy_link(name, target)
-            elif stat.S_ISDIR(mode):
-                info = tarfile.TarInfo(INSTANCE + name)
-                info.type, info.mode = tarfile.DIRTYPE, 0o700
-                self._writer.add(info)
-                waiting += [f"{name}/{each}" for each in inner]
-            elif not self._copy_file(name) and (self._instance / name).exists():
-                self.notes.append(f"Left out: {shown(name, 200)} cannot be read.")
-        return False
-
-    def _copy_link(self, name: str, target: Path) -> None:
-        folder = (self._instance / name).parent
-        info = tarfile.TarInfo(INSTANCE + name)
-        info.type, info.linkname = tarfile.SYMTYPE, os.path.relpath(folder / target, folder)
-        if archive.stays_inside(info.name, info.linkname):
-            self._writer.add(info)
-        else:
-            self.notes.append(f"Left out: {shown(name, 200)} is a link that leaves the instance.")
-
-    def _copy_file(self, name: str) -> bool:
-        path = self._instance / name
-        try:
-            if not stat.S_ISREG(path.lstat().st_mode):
-                return False
-            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-        except (FileNotFoundError, PermissionError):
-            return False
-        with os.fdopen(descriptor, "rb") as file:
-            status, info = os.fstat(descriptor), tarfile.TarInfo(INSTANCE + name)
-            info.size, info.mode = status.st_size, status.st_mode & 0o777
-            # A BAM file's index counts only if it is no older than the file.
-            info.mtime = int(status.st_mtime)
-            self._writer.add(info, file)
-        self.files += 1
-        return True

@@ -2,29 +2,34 @@
 
 import json
 import os
-import shutil
 import tarfile
 import tomllib
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from flask import Flask
-from sqlalchemy import Engine, inspect, select, text
+from sqlalchemy import Engine, select
 from sqlalchemy.exc import DBAPIError
 
-from portal.config import ADDRESS_FILE, Settings, load_settings
+from portal.config import (
+    CONFIG_FILE,
+    KEY_FILE,
+    ConfigurationError,
+    Settings,
+    load_settings,
+    setting_name,
+)
 from portal.extensions import db
 from portal.jobs import ledger
 from portal.models import Job, JobState
-from portal.quotas.disk import remove_folder
-from portal.site.backup import archive, rows
-from portal.site.backup.archive import INSTANCE, Member, Progress
-from portal.site.backup.making import STORED_FOLDERS, WHOLE_FOLDERS
+from portal.site.backup import archive, destination, rows
+from portal.site.backup.archive import INSTANCE, Progress
+from portal.site.backup.files import STORED_FOLDERS, unpack_all, whole_folders
 from portal.support import schema
 from portal.support.database import refresh_statistics
 from portal.support.errors import Conflict, Invalid, Unavailable
@@ -33,10 +38,6 @@ from portal.support.text import counted
 ORIGINAL_CONFIG = "config.original.toml"
 # With these, the copy would work on what belongs to the portal that the backup was taken of.
 NOT_CARRIED_OVER = {"database_url", "redis_url", "secret_key"}
-_PREPARED = {"config.toml", "config.example.toml", "lost+found"}
-# Any command makes these, such as a `portal check` that tried the new database.
-_MADE_BY_A_START = {"secret.key", "upgrade.lock", ADDRESS_FILE, "metrics", "queue.db"}
-_SIGNS_OF_USE = ("accounts", "audit_entries", "resources", "member_requests")
 
 
 @dataclass(frozen=True)
@@ -46,21 +47,17 @@ class Contents:
     key: str
     config: bytes | None
 
-    @property
-    def folders(self) -> list[str]:
-        return [*STORED_FOLDERS, *WHOLE_FOLDERS, *filter(None, [self.manifest["bam_folder"]])]
-
 
 def restore(app: Flask, path: Path, progress: Progress) -> str:
     """The app has a database, which it has not touched. Returns a report."""
     settings: Settings = app.extensions["settings"]
     engine = rows.engine_of(settings)
-    _require_empty(settings, engine)
+    destination.require_empty(settings, engine)
     with _one_line_errors(path, engine):
         contents = _check(path, progress)
         if settings.secret_key not in {None, contents.key}:
             raise Conflict("SECRET_KEY is not the backup's key. Unset it, and restore again.")
-        with _all_or_nothing(settings, engine), app.app_context():
+        with destination.all_or_nothing(settings, engine), app.app_context():
             schema.upgrade(app, contents.manifest["revision"])
             _load(path, contents, settings.instance, engine, progress)
             schema.upgrade(app)
@@ -94,7 +91,8 @@ def _check(path: Path, progress: Progress) -> Contents:
     if manifest["format"] != archive.FORMAT or manifest["revision"] not in schema.revisions():
         raise Invalid(f"{path} is from a newer release. Restore it with that release.")
     snapshot, key, config = None, None, None
-    folders = tuple(f"{INSTANCE}{each}/" for each in Contents(manifest, {}, "", None).folders)
+    ours = (*STORED_FOLDERS, *whole_folders(manifest["bam_folder"]))
+    folders = [f"{INSTANCE}{each}/" for each in ours]
     for member in members:
         name = member.info.name
         if name == archive.SNAPSHOT:
@@ -110,79 +108,13 @@ def _check(path: Path, progress: Progress) -> Contents:
     return Contents(manifest, snapshot, key, config)
 
 
-def _sqlite_files(engine: Engine) -> list[Path]:
-    endings = ("", "-wal", "-shm", "-journal") if engine.name == "sqlite" else ()
-    return [Path(f"{engine.url.database}{ending}").resolve() for ending in endings]
-
-
-def _require_empty(settings: Settings, engine: Engine) -> None:
-    schema.require_no_restore(settings.instance)
-    own, names = _sqlite_files(engine), []
-    if not own or own[0].exists():
-        with engine.connect() as connection:
-            names = inspect(connection).get_table_names()
-            is_ours = set(_SIGNS_OF_USE) <= set(names) <= {*db.metadata.tables, rows.VERSION_TABLE}
-            asks = (text(f"SELECT 1 FROM {name} LIMIT 1") for name in _SIGNS_OF_USE)  # noqa: S608
-            if names and (not is_ours or any(map(connection.scalar, asks))):
-                raise Conflict(
-                    "The database is not empty. Restore needs a new folder in PORTAL_INSTANCE, "
-                    "and an empty database."
-                )
-    allowed = _PREPARED | (_MADE_BY_A_START if names else set())
-    for path in sorted(settings.instance.glob("*")):
-        is_empty_folder = path.is_dir() and not any(path.iterdir())
-        name = path.name.removesuffix("-wal").removesuffix("-shm")
-        if not (name in allowed or path in own or is_empty_folder):
-            raise Conflict(
-                f"The instance is not empty: it has {path}. Name a new folder in PORTAL_INSTANCE."
-            )
-
-
-@contextmanager
-def _all_or_nothing(settings: Settings, engine: Engine) -> Iterator[None]:
-    """If even the undoing fails, or the process is killed, the mark keeps the portal shut."""
-    instance = settings.instance
-    instance.mkdir(mode=0o700, parents=True, exist_ok=True)
-    before = set(instance.iterdir())
-    empty = [each for each in before if each.name not in _PREPARED and each.is_dir()]
-    empty = [each for each in empty if not any(each.iterdir())]
-    mark = instance / schema.RESTORE_MARK
-    mark.touch(exist_ok=False)
-    archive.sync_folder(instance)
-    try:
-        _empty_database(engine)
-        yield
-    except BaseException:
-        with suppress(OSError, DBAPIError):
-            made = set(instance.iterdir()) - before - {mark}
-            for path in [*made, *(inner for each in empty for inner in each.iterdir())]:
-                if path.is_dir() and not path.is_symlink():
-                    remove_folder(path)
-                else:
-                    path.unlink()
-            _empty_database(engine)
-            mark.unlink()
-        raise
-    mark.unlink()
-    archive.sync_folder(instance)
-
-
-def _empty_database(engine: Engine) -> None:
-    if files := _sqlite_files(engine):
-        for path in files:
-            path.unlink(missing_ok=True)
-        return
-    with engine.begin() as connection:
-        rows.drop_tables(connection, inspect(connection).get_table_names())
-
-
 def _load(
     path: Path, contents: Contents, instance: Path, engine: Engine, progress: Progress
 ) -> None:
     facts = contents.snapshot["tables"]
     members = archive.members(path, progress, "Restored")
     files = takewhile(lambda member: member.info.name != archive.SNAPSHOT, members)
-    _unpack_all(files, set(contents.snapshot["stored"]), instance)
+    unpack_all(files, set(contents.snapshot["stored"]), instance)
     with engine.begin() as connection:
         tables = rows.tables_in(connection)
         del tables[rows.VERSION_TABLE]
@@ -198,40 +130,6 @@ def _load(
                 rows.continue_ids(connection, table, last_id)
 
 
-def _unpack_all(members: Iterator[Member], stored: set[str], instance: Path) -> None:
-    links = {}
-    for member in (each for each in members if each.info.name.startswith(INSTANCE)):
-        name = PurePosixPath(member.info.name.removeprefix(INSTANCE))
-        # It was deleted while the backup was taken.
-        if name.parts[0] in STORED_FOLDERS and stored.isdisjoint(map(str, (name, *name.parents))):
-            continue
-        if member.info.issym():
-            links[name] = member.info.linkname
-        else:
-            _unpack(member, instance / name)
-    # Last, so that nothing is written through one.
-    for name, target in links.items():
-        if not links.keys().isdisjoint(name.parents):
-            raise archive.leaves_the_folder(str(name))
-        (instance / name).parent.mkdir(parents=True, exist_ok=True)
-        (instance / name).symlink_to(target)
-
-
-def _unpack(member: Member, path: Path) -> None:
-    if member.info.isdir():
-        path.mkdir(parents=True, exist_ok=True)
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # A job's result comes twice if it became a file of the workspace meanwhile.
-    path.unlink(missing_ok=True)
-    with path.open("xb") as file:
-        shutil.copyfileobj(member.content, file, archive.CHUNK)
-        file.flush()
-        os.fchmod(file.fileno(), member.info.mode & 0o777 | 0o400)
-        os.utime(file.fileno(), (member.info.mtime, member.info.mtime))
-        os.fsync(file.fileno())
-
-
 def _write_privately(path: Path, data: bytes) -> None:
     path.unlink(missing_ok=True)
     path.touch(0o600)
@@ -243,23 +141,29 @@ def _write_privately(path: Path, data: bytes) -> None:
 
 def _write_settings(contents: Contents, settings: Settings) -> None:
     if not settings.secret_key:
-        _write_privately(settings.instance / "secret.key", contents.key.encode())
+        _write_privately(settings.instance / KEY_FILE, contents.key.encode())
     if contents.config is None:
         return
     _write_privately(settings.instance / ORIGINAL_CONFIG, contents.config)
-    if not (settings.instance / "config.toml").exists():
+    if not (settings.instance / CONFIG_FILE).exists():
         lines = [
             f"{name} = {json.dumps(value, ensure_ascii=False, default=str)}\n"
             for name, value in tomllib.loads(contents.config.decode("utf-8-sig")).items()
-            if name.lower().removeprefix("portal_") not in NOT_CARRIED_OVER
+            if setting_name(name) not in NOT_CARRIED_OVER
         ]
-        _write_privately(settings.instance / "config.toml", "".join(lines).encode())
+        _write_privately(settings.instance / CONFIG_FILE, "".join(lines).encode())
 
 
 def _advice(contents: Contents, before: Settings) -> Iterator[str]:
-    settings, manifest = load_settings(), contents.manifest
+    manifest = contents.manifest
     if contents.config is not None:
         yield f"The old config.toml is {before.instance / ORIGINAL_CONFIG}."
+    try:
+        settings = load_settings()
+    except ConfigurationError as error:
+        # The old settings may not fit this machine. The restore stands all the same.
+        yield f"Mend this before you start the portal: {error}"
+        return
     for name, value in manifest["settings"].items():
         if getattr(settings, name, value) != value:
             yield f"Set {name.upper()} to {json.dumps(value)}, as digests and ids depend on it."

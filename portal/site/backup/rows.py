@@ -24,6 +24,7 @@ from sqlalchemy import (
 )
 
 from portal.config import Settings
+from portal.support.database import WAIT_SECONDS
 
 VERSION_TABLE = "alembic_version"
 PART_BYTES = 2 << 20
@@ -32,7 +33,7 @@ PART_BYTES = 2 << 20
 def engine_of(settings: Settings) -> Engine:
     """Apart from the portal's own, whose settings are for short transactions."""
     is_sqlite = settings.database_url.startswith("sqlite")
-    waiting = {"timeout": 60} if is_sqlite else {"connect_timeout": 5}
+    waiting = {"timeout": WAIT_SECONDS} if is_sqlite else {"connect_timeout": 5}
     return create_engine(
         settings.database_url, connect_args=waiting, poolclass=NullPool, hide_parameters=True
     )
