@@ -4,7 +4,7 @@ import hmac
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
 from portal import audit
 from portal.accounts import digests, hashing, mails
@@ -13,6 +13,7 @@ from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, DevicePassword
 from portal.support import crypto
+from portal.support.bookkeeping import note_if_possible
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, NotFound
 from portal.support.text import clean_line
@@ -78,6 +79,5 @@ def has_digest(account: Account, name: str, fits: Callable[[str], bool]) -> bool
 def _has(account: Account, test: Callable[[DevicePassword], bool]) -> bool:
     device = next(filter(test, all_of(account)), None)
     if device and (device.last_used_at is None or device.last_used_at < now() - NOTE_USE_EVERY):
-        device.last_used_at = now()
-        db.session.commit()
+        note_if_possible(update(DevicePassword).filter_by(id=device.id).values(last_used_at=now()))
     return device is not None

@@ -1,7 +1,5 @@
 """The person in front of the browser, and the cookie that says who they are."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from urllib.parse import urlsplit
@@ -10,12 +8,12 @@ from flask import Flask, Request, Response, g, session
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface, SessionMixin
 from flask_login import current_user, login_user
 from itsdangerous import URLSafeTimedSerializer
-from sqlalchemy import Connection, select, update
-from sqlalchemy.exc import OperationalError
+from sqlalchemy import select, update
 
 from portal.config import Settings, settings
 from portal.extensions import db, login_manager
 from portal.models import Account, BrowserSession
+from portal.support.bookkeeping import note_if_possible
 from portal.support.crypto import SkewTolerantSigner, hash_token
 from portal.support.errors import NotAuthenticated
 from portal.support.times import now
@@ -103,27 +101,7 @@ def note_use() -> None:
     if current_user.last_used_at and current_user.last_used_at > now() - every:
         return
     its_row = update(BrowserSession).where(BrowserSession.token_hash == hash_token(session_token()))
-    try:
-        with _without_waiting(db.session.connection()) as connection:
-            connection.execute(its_row.values(last_used_at=now()))
-        db.session.commit()
-    except OperationalError:
-        # A long import or a full disk must not keep anyone from reading. The next request tries.
-        db.session.rollback()
-
-
-@contextmanager
-def _without_waiting(connection: Connection) -> Iterator[Connection]:
-    """Only on SQLite does a write to one row wait for all other writers."""
-    if connection.dialect.name != "sqlite":
-        yield connection
-        return
-    usual = connection.exec_driver_sql("PRAGMA busy_timeout").scalar()
-    connection.exec_driver_sql("PRAGMA busy_timeout = 0")
-    try:
-        yield connection
-    finally:
-        connection.exec_driver_sql(f"PRAGMA busy_timeout = {usual}")
+    note_if_possible(its_row.values(last_used_at=now()))
 
 
 def remember(account: Account, token: str, *, gave_every_factor: bool = True) -> None:
