@@ -6,16 +6,16 @@ from portal import audit
 from portal.accounts import digests, mails, operations, outside, passwords, queries
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
+from portal.accounts.tickets import Tickets
 from portal.audit import Event
-from portal.extensions import db
 from portal.models import Account, Actor, require_administrator
-from portal.support import crypto
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotFound
 from portal.support.limits import Limit
 
 LINK_LIFETIME = timedelta(days=2)
 CHANGES = Limit("address changes", 10, timedelta(hours=1), "changes of address")
+_LINKS = Tickets("address", LINK_LIFETIME, lambda its: (its.email_key, its.unconfirmed_email))
 
 
 def change_own_address(account: Account, email: str, password: str, caller: Caller) -> None:
@@ -66,10 +66,8 @@ def correct_address(actor: Actor, account: Account, email: str) -> None:
 
 
 def account_to_confirm(token: str) -> Account:
-    account_id, state = crypto.unsign("address", token, LINK_LIFETIME) or (0, "")
-    account = db.session.get(Account, account_id)
-    is_waiting = account and account.unconfirmed_email and not account.is_disabled
-    if not account or not is_waiting or state != _state(account):
+    account = _LINKS.holder(token)
+    if account is None or not account.unconfirmed_email:
         raise NotFound("This link has expired or has been used. Ask for the change again.")
     return account
 
@@ -96,8 +94,4 @@ def set_address(actor: Actor, account: Account, email: str) -> None:
 
 
 def _send_link(account: Account) -> None:
-    mails.confirm_address(account, crypto.sign("address", [account.id, _state(account)]))
-
-
-def _state(account: Account) -> str:
-    return crypto.fingerprint(account.email_key, account.unconfirmed_email)[:24]
+    mails.confirm_address(account, _LINKS.issue(account))

@@ -17,17 +17,20 @@ from portal.accounts import (
     verified,
 )
 from portal.accounts.guesses import Caller, Guesses
+from portal.accounts.tickets import Tickets
 from portal.accounts.verified import Stored
 from portal.audit import Event
 from portal.extensions import db
 from portal.models import Account
-from portal.support import crypto
 from portal.support.errors import Invalid, NotAllowed, NotAuthenticated
 from portal.support.times import now
 
 # A client signs in with every request. The log and the account note that once an hour.
 NOTE_CLIENTS_EVERY = timedelta(hours=1)
 CODE_WITHIN = timedelta(minutes=10)
+_TICKETS = Tickets(
+    "sign-in ticket", CODE_WITHIN, lambda its: (its.password_hash, its.encrypted_factor)
+)
 WRONG = "The username or password is wrong."
 
 
@@ -40,7 +43,7 @@ class CodeNeeded(NotAuthenticated):
 
     def __init__(self, account: Account) -> None:
         super().__init__("This account also needs a code from its authenticator.")
-        self.ticket = crypto.sign("sign-in ticket", [account.id, _ticket_state(account)])
+        self.ticket = _TICKETS.issue(account)
 
 
 def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
@@ -67,14 +70,9 @@ def sign_in(name: str, password: str, caller: Caller) -> tuple[Account, str]:
     return account, sessions.start_session(account)
 
 
-def _ticket_state(account: Account) -> str:
-    return crypto.fingerprint(account.password_hash, account.encrypted_factor)[:24]
-
-
 def finish_sign_in(ticket: str, code: str) -> tuple[Account, str]:
-    account_id, state = crypto.unsign("sign-in ticket", ticket, CODE_WITHIN) or (0, "")
-    account = db.session.get(Account, account_id)
-    if account is None or account.is_disabled or state != _ticket_state(account):
+    account = _TICKETS.holder(ticket)
+    if account is None:
         raise Invalid("This has taken too long. Sign in with your password again.")
     second_factor.require_code(account, code)
     _hold(account)

@@ -18,17 +18,17 @@ from portal.accounts import (
 from portal.accounts.guesses import Caller
 from portal.accounts.names import clean_email, email_key
 from portal.accounts.policy import signup_policy
+from portal.accounts.tickets import Tickets
 from portal.audit import Event
 from portal.config import settings
-from portal.extensions import db
 from portal.models import Account, Actor, require_administrator
-from portal.support import crypto
 from portal.support.database import exclusive
 from portal.support.errors import Invalid, NotFound
 from portal.support.limits import Limit, source_of
 from portal.support.times import now
 
 RESET_LINK_LIFETIME = timedelta(hours=2)
+_RESET_LINKS = Tickets("reset", RESET_LINK_LIFETIME, lambda its: (its.password_hash, its.email_key))
 RESETS_FROM_ADDRESS = Limit("resets", 100, timedelta(hours=1), "requests from your address")
 MAILS_BY_ONE_CALLER = Limit("mails by caller", 5, timedelta(hours=1), "mails to that address")
 MAILS_BY_ALL_CALLERS = Limit("mails", 20, timedelta(hours=1), "mails to that address")
@@ -122,7 +122,7 @@ def send_reset_link(email: str, caller: Caller) -> None:
 
 
 def _send_reset_link(account: Account) -> None:
-    mails.reset_link(account, crypto.sign("reset", [account.id, _reset_state(account)]))
+    mails.reset_link(account, _RESET_LINKS.issue(account))
 
 
 def resend_temporary_password(email: str, caller: Caller) -> None:
@@ -166,9 +166,8 @@ def _accounts_to_help(email: str, caller: Caller) -> list[Account]:
 
 
 def account_to_reset(token: str) -> Account:
-    account_id, state = crypto.unsign("reset", token, RESET_LINK_LIFETIME) or (0, "")
-    account = db.session.get(Account, account_id)
-    if not account or account.is_disabled or account.is_lapsed or state != _reset_state(account):
+    account = _RESET_LINKS.holder(token)
+    if account is None or account.is_lapsed:
         raise NotFound("This link has expired or has been used. Ask for a new one.")
     return account
 
@@ -176,7 +175,3 @@ def account_to_reset(token: str) -> Account:
 def reset_with_link(token: str, password: str) -> None:
     account = account_to_reset(token)
     _choose_password(account, password, replacing=account.password_hash)
-
-
-def _reset_state(account: Account) -> str:
-    return crypto.fingerprint(account.password_hash, account.email_key)[:24]
