@@ -1,6 +1,7 @@
 """The `portal` command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -19,36 +20,36 @@ from portal.odk import commands as odk
 from portal.samples import commands as samples
 from portal.site import commands as site
 from portal.site.backup import commands as backups
-from portal.site.server import configure_logging
+from portal.support import logs
 from portal.support.errors import Refusal
+from portal.support.faults import cause_of
 from portal.tables import commands as tables
+
+
+@contextmanager
+def _in_one_line() -> Iterator[None]:
+    try:
+        yield
+    except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
+        raise
+    except click.UsageError as error:
+        raise click.UsageError(error.format_message()) from None
+    except OperationalError as error:
+        raise click.ClickException(f"The database failed: {cause_of(error)}") from None
+    except (Refusal, ConfigurationError, OSError) as error:
+        raise click.ClickException(str(error)) from None
 
 
 class OneLineErrors(click.Group):
     """Ends with one line that names the cause, in place of a traceback or a usage text."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        try:
+        with _in_one_line():
             return super().parse_args(ctx, args)
-        except click.exceptions.NoArgsIsHelpError:
-            raise
-        except click.UsageError as error:
-            raise click.UsageError(error.format_message()) from None
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _in_one_line():
             return super().invoke(ctx)
-        except click.exceptions.NoArgsIsHelpError:
-            raise
-        except click.UsageError as error:
-            raise click.UsageError(error.format_message()) from None
-        except OperationalError as error:
-            cause = " ".join(str(error.orig).split())
-            raise click.ClickException(f"The database failed: {cause}") from None
-        except BrokenPipeError:
-            raise
-        except (Refusal, ConfigurationError, OSError) as error:
-            raise click.ClickException(str(error)) from None
 
 
 @click.group("portal", cls=OneLineErrors, context_settings={"help_option_names": ["-h", "--help"]})
@@ -58,23 +59,26 @@ def portal() -> None:
 
 
 for _command in (
-    *(site.serve, site.worker, site.demo, site.check, backups.backup, backups.restore),
-    *(
-        accounts.user,
-        applications.app,
-        access.grant,
-        access.revoke,
-        access.explain,
-        access.kind,
-        api.token,
-        odk.form,
-        samples.samples,
-        datasets.dataset,
-        peers.peer,
-        directory.directory,
-        tables.import_,
-        tables.export,
-    ),
+    site.serve,
+    site.worker,
+    site.demo,
+    site.check,
+    backups.backup,
+    backups.restore,
+    accounts.user,
+    applications.app,
+    access.grant,
+    access.revoke,
+    access.explain,
+    access.kind,
+    api.token,
+    odk.form,
+    samples.samples,
+    datasets.dataset,
+    peers.peer,
+    directory.directory,
+    tables.import_,
+    tables.export,
 ):
     portal.add_command(_command)
 tables.import_.add_command(samples.import_bam_server)
@@ -83,5 +87,5 @@ tables.export.add_command(odk.export_odk)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    configure_logging()
+    logs.configure()
     portal.main(arguments, "portal", obj=create_app)

@@ -38,10 +38,13 @@ class Credentials:
     password: str
 
 
+def basic_challenge() -> str:
+    return f'Basic realm="{settings().realm}", charset="UTF-8"'
+
+
 def challenges(is_stale: bool = False) -> list[str]:
     """Digest comes first, as clients take the first that they know."""
-    realm = settings().realm
-    basic = f'Basic realm="{realm}", charset="UTF-8"'
+    realm, basic = settings().realm, basic_challenge()
     if not settings().odk_digest:
         return [basic]
     nonce = crypto.sign("digest nonce", secrets.token_hex(12))

@@ -203,6 +203,13 @@ def set_standing(
 
 
 @exclusive
+def set_type(actor: Actor, account: Account, account_type: AccountType) -> bool:
+    """A member keeps their PI."""
+    pi = None if account_type is AccountType.PUBLIC else account.other_pi
+    return set_standing(actor, account, account_type, pi)
+
+
+@exclusive
 def set_quota(actor: Actor, holder: Account | Application, megabytes: str) -> None:
     """Empty for the quota that the settings give."""
     require_administrator(actor)

@@ -77,7 +77,7 @@ def end_sessions(account: Account) -> None:
 def sign_out(actor: Actor, account: Account | None) -> int:
     """End an account's sessions, or with None everyone's. Returns how many were open."""
     require_administrator(actor)
-    # The idle ones too, which a longer idle time would bring back.
+    # First, so that only the open ones are counted.
     forget_ended_sessions()
     ending = delete(BrowserSession)
     if account:

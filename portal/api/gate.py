@@ -8,7 +8,6 @@ from werkzeug import Response
 from portal.access.decision import Subject, is_allowed
 from portal.accounts import authentication, http_auth
 from portal.accounts.guesses import Caller
-from portal.config import settings
 from portal.groups.queries import groups_of
 from portal.models import Account
 from portal.support.errors import NotAllowed, NotAuthenticated, Refusal, TooMany
@@ -26,7 +25,7 @@ def _refuse(refusal: Refusal) -> Response:
     if isinstance(refusal, TooMany):
         response.status_code = 403
     if response.status_code == 401:
-        response.headers["WWW-Authenticate"] = f'Basic realm="{settings().realm}", charset="UTF-8"'
+        response.headers["WWW-Authenticate"] = http_auth.basic_challenge()
     return response
 
 

@@ -111,7 +111,5 @@ def disable(name: str) -> str:
 @in_portal
 def enable(name: str) -> str:
     """Approve an application, and switch it on."""
-    application = application_named(name)
-    operations.approve(COMMAND_LINE, application)
-    operations.set_paused(COMMAND_LINE, application, False)
+    operations.enable(COMMAND_LINE, application_named(name))
     return f"Enabled {name}."

@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Mapping
 from datetime import timedelta
-from itertools import count
 from typing import NamedTuple
 
 from sqlalchemy import delete, func, or_, select, update
@@ -32,7 +31,7 @@ from portal.models import (
 from portal.support.crypto import hash_token
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed
-from portal.support.text import clean_line, clean_paragraphs, fold
+from portal.support.text import clean_line, clean_paragraphs, fold, numbered
 from portal.support.times import iso, now
 
 MAX_APPLICATIONS_OF_PUBLIC_ACCOUNT = 10
@@ -95,8 +94,7 @@ def insert_ownerless(
     """
     issuer = _new_issuer(tokens)
     issuer.added_by_id = added_by.id if added_by else None
-    stem = issuers.name_for(issuer.iss)
-    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+    names = numbered(issuers.name_for(issuer.iss), "_")
     application = Application(
         name=next(name for name in names if not _is_taken(name)),
         auth_type=AuthType.TOKEN,
@@ -233,6 +231,12 @@ def approve(actor: Actor, application: Application) -> None:
     application.is_approved, application.is_blocked = True, False
     if _record_edit(actor, application, before):
         mails.verdict(application, "allowed again" if was_approved else "approved")
+
+
+def enable(actor: Actor, application: Application) -> None:
+    """Approve it, and put both switches on."""
+    approve(actor, application)
+    set_paused(actor, application, False)
 
 
 @exclusive

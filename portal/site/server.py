@@ -30,6 +30,7 @@ BUFFER_BYTES = 144 * 1024
 
 
 def configure_logging() -> None:
+    """Kept for callers outside the package."""
     logs.configure()
 
 
@@ -52,7 +53,7 @@ def require_free_port(host: str, port: int) -> str:
 
 def load_app() -> Flask:
     """Runs in each web process."""
-    configure_logging()
+    logs.configure()
     # Left behind, it would hold the port and take jobs that no worker runs.
     if parent := multiprocessing.parent_process():
         # Ctrl-C reaches us as well as the server, which then sends SIGTERM. Of two signals at

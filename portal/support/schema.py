@@ -14,6 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from portal.config import ConfigurationError, bundled, settings
 from portal.extensions import db, migrations
+from portal.support.faults import cause_of
 from portal.support.upgrade_lock import sole_upgrader
 
 log = logging.getLogger(__name__)
@@ -96,5 +97,5 @@ def current_revision() -> str | None:
             )
             return revision
     except DBAPIError as error:
-        cause = " ".join(str(error.orig).split())
+        cause = cause_of(error)
         raise ConfigurationError(f"Cannot open the database of DATABASE_URL: {cause}") from None

@@ -112,8 +112,7 @@ def switch_application(given: Given, application_id: int) -> Application:
     """Approve an application and switch it on, or switch it off"""
     application = _application(application_id)
     if given["active"]:
-        operations.approve(service(), application)
-        operations.set_paused(service(), application, False)
+        operations.enable(service(), application)
     else:
         operations.block(service(), application)
     return application

@@ -105,8 +105,7 @@ def change_user(given: Given, user_id: int) -> Account:
     if "email" in given:
         addresses.correct_address(service(), account, given["email"])
     if "type" in given:
-        pi = None if given["type"] is AccountType.PUBLIC else account.other_pi
-        operations.set_standing(service(), account, given["type"], pi)
+        operations.set_type(service(), account, given["type"])
     if "disabled" in given:
         operations.set_disabled(service(), account, given["disabled"])
     return account
