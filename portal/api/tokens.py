@@ -11,13 +11,13 @@ from wsgiref.types import WSGIEnvironment
 
 from flask import g, request
 from sqlalchemy import Dialect, Engine, bindparam, or_, select, update
-from sqlalchemy.exc import OperationalError
 
 from portal import audit
 from portal.api.problems import problem
 from portal.audit import Event
 from portal.extensions import db
 from portal.models import Actor, Operator, ServiceToken, require_administrator
+from portal.support.bookkeeping import note_if_possible
 from portal.support.columns import Instant
 from portal.support.crypto import hash_token
 from portal.support.database import exclusive, question_engine
@@ -114,12 +114,7 @@ def gate_for(scope: Scope) -> Gate:
         bearer = g.bearer = require_bearer(request.environ, scope, question_engine())
         if not bearer.was_used_lately:
             its_row = update(ServiceToken).where(ServiceToken.id == bearer.id)
-            try:
-                db.session.execute(its_row.values(last_used_at=now()))
-                db.session.commit()
-            except OperationalError:
-                # Questions are answered on a full disk too.
-                db.session.rollback()
+            note_if_possible(its_row.values(last_used_at=now()))
 
     return Gate(f"tokens with the scope {scope}", check, problem)
 

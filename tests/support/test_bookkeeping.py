@@ -3,7 +3,7 @@
 import pytest
 
 from portal.support.database import take_lock
-from tests.harness.api import add_device_password, add_second_factor
+from tests.harness.api import Service, add_device_password, add_second_factor, question
 from tests.harness.servers import all_at_once
 
 pytestmark = pytest.mark.one_database
@@ -23,3 +23,17 @@ def test_device_password_is_not_kept_waiting_by_another_writer(portal):
     assert portal.rows()["device_passwords"][0]["last_used_at"] is None
     assert ask() == 200
     assert portal.rows()["device_passwords"][0]["last_used_at"] is not None
+
+
+def test_service_token_is_not_kept_waiting_by_another_writer(portal):
+    service = Service(portal)
+
+    def ask():
+        return service.ask("evaluation", question("mei", "read", "file", "x"))
+
+    with portal.inside():
+        take_lock("identity")
+        assert all_at_once([ask]) == [{"decision": False}]
+    assert portal.rows()["service_tokens"][0]["last_used_at"] is None
+    ask()
+    assert portal.rows()["service_tokens"][0]["last_used_at"] is not None
