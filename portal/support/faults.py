@@ -21,6 +21,7 @@ _BUSY = {"SQLITE_BUSY", 1205, "55P03"}
 _DEADLOCK = {1213, "40P01"}
 
 OVERTAKEN = "Someone else changed this just now. Go back, reload and try again."
+_TRY_LATER = "The portal's database is busy. Try again in a moment."
 _NO_ROOM = "The portal's disk is full, so this was not saved. Tell an administrator."
 
 
@@ -28,10 +29,12 @@ def refusal_for(error: BaseException) -> Refusal | None:
     """None for an error that waiting will not mend."""
     if isinstance(error, OSError):
         return DiskFull(_NO_ROOM) if error.errno in (errno.ENOSPC, errno.EDQUOT) else None
-    if isinstance(error, exc.TimeoutError) or (code := _code_of(error)) in _BUSY:
-        return Unavailable("The portal's database is busy. Try again in a moment.")
+    if isinstance(error, exc.TimeoutError):
+        return Unavailable(_TRY_LATER)
     if _DATABASE_FAULTS.isdisjoint(kind.__name__ for kind in type(error).__mro__):
         return None
+    if (code := _code_of(error)) in _BUSY:
+        return Unavailable(_TRY_LATER)
     if code in _FULL:
         return DiskFull(_NO_ROOM)
     if code in _DEADLOCK:

@@ -134,3 +134,8 @@ def test_worker_logs_an_outage_as_one_line_and_a_bug_in_full(caplog):
         ("The worker's tasks wait: no room", False),
         ("A task failed", True),
     ]
+
+
+def test_bug_that_quotes_a_databases_error_number_keeps_its_traceback():
+    record = logging.makeLogRecord({"exc_info": (KeyError, KeyError(1205), None)})
+    assert OutageFilter("The tasks wait").filter(record)
