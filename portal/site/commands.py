@@ -1,7 +1,6 @@
 import os
 from contextlib import nullcontext
 from itertools import chain
-from typing import Any
 
 import click
 
@@ -12,7 +11,6 @@ from portal.jobs.runner import runner
 from portal.site import check as checks
 from portal.site import demo as examples
 from portal.site import server, setup
-from portal.support import logs
 from portal.support.commands import in_portal
 from portal.support.database import disconnect
 from portal.support.errors import Invalid
@@ -57,15 +55,10 @@ def worker(until_stdin_closes: bool) -> None:
         server.end_when_stdin_closes()
     with create_app().app_context():
         queue, jobs = task_queue(), runner()
-    queue.huey.pre_execute()(_name_in_log)
     try:
         queue.consume(WORKER_THREADS)
     finally:
         jobs.stop()
-
-
-def _name_in_log(task: Any) -> None:
-    logs.subject.set(f"task:{task.name.removeprefix('scheduled_')}")
 
 
 @click.command()

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from flask import Flask, current_app
 
 from portal.extensions import db
-from portal.support import faults
+from portal.support import faults, logs
 from portal.support.crypto import fingerprint
 from portal.support.database import after_commit
 
@@ -68,6 +68,7 @@ class TaskQueue:
         turn = threading.Lock()
 
         def run() -> None:
+            logs.subject.set(f"task:{task.name}")
             if turn.acquire(blocking=False):
                 try:
                     with app.app_context():
