@@ -1,7 +1,9 @@
 """Noting a credential's use holds up no request while an import has the database."""
 
 import pytest
+from sqlalchemy import event
 
+from portal.extensions import db
 from portal.support.database import take_lock
 from tests.harness.api import Service, add_device_password, add_second_factor, question
 from tests.harness.servers import all_at_once
@@ -25,15 +27,17 @@ def test_device_password_is_not_kept_waiting_by_another_writer(portal):
     assert portal.rows()["device_passwords"][0]["last_used_at"] is not None
 
 
-def test_service_token_is_not_kept_waiting_by_another_writer(portal):
-    service = Service(portal)
+def test_service_tokens_use_is_noted_with_no_wait_for_other_writers(portal):
+    service, waits = Service(portal), []
 
-    def ask():
-        return service.ask("evaluation", question("mei", "read", "file", "x"))
+    def note_the_wait(_connection, cursor, statement, *_):
+        if statement.startswith("UPDATE service_tokens"):
+            waits.extend(cursor.connection.execute("PRAGMA busy_timeout").fetchone())
 
     with portal.inside():
-        take_lock("identity")
-        assert all_at_once([ask]) == [{"decision": False}]
-    assert portal.rows()["service_tokens"][0]["last_used_at"] is None
-    ask()
+        event.listen(db.engine, "before_cursor_execute", note_the_wait)
+    service.ask("evaluation", question("mei", "read", "file", "x"))
+    with portal.inside():
+        event.remove(db.engine, "before_cursor_execute", note_the_wait)
+    assert waits == [0]
     assert portal.rows()["service_tokens"][0]["last_used_at"] is not None
