@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from sqlalchemy import ColumnElement, delete, func, or_, select, update
+from sqlalchemy import ColumnElement, ScalarSelect, case, delete, func, or_, select, update
 
 from portal.config import settings
 from portal.extensions import db
@@ -71,10 +71,20 @@ def _quota_of(account: Account | None) -> int:
     return int((settings().member_quota_mb if is_member else settings().public_quota_mb) * MB)
 
 
-def _total(whose: ColumnElement[bool]) -> int:
-    counts = or_(Allocation.ends_at.is_(None), Allocation.ends_at > now())
-    query = select(func.sum(Allocation.size)).outerjoin(Account).where(whose, counts)
-    return int(db.session.scalar(query) or 0)
+def _sum(*whose: ColumnElement[bool]) -> ScalarSelect[int]:
+    # With this as a condition, SQLite would reach every row through the index of the ends.
+    size = case((Allocation.ends_at <= now(), 0), else_=Allocation.size)
+    return select(func.coalesce(func.sum(size), 0)).where(*whose).scalar_subquery()
+
+
+def _total(*whose: ColumnElement[bool]) -> int:
+    return int(db.session.scalar(select(_sum(*whose))) or 0)
+
+
+def _public_total() -> int:
+    """All but the members', which is quicker than to look up the account of every row."""
+    members = select(Account.id).where(Account.type != AccountType.PUBLIC)
+    return int(db.session.scalar(select(_sum() - _sum(Allocation.account_id.in_(members)))) or 0)
 
 
 def free_bytes(path: str = "") -> int:
@@ -103,24 +113,30 @@ def room_for(allocation: Allocation) -> Room:
         rooms.append(Room(shared.quota - shared.used, f"{advice} Ask its developer."))
     floor = 0
     if account is None or account.is_public:
-        public = _total(or_(Account.id.is_(None), Account.type == AccountType.PUBLIC))
         advice = "The space for public accounts is full. Delete files, or ask an administrator."
-        rooms.append(Room(int(settings().all_public_quota_mb * MB) - public, advice))
+        rooms.append(Room(int(settings().all_public_quota_mb * MB) - _public_total(), advice))
         floor = int(settings().free_disk_floor_mb * MB)
     # What other uploads have booked is not on the disk yet.
-    arriving = _total(Allocation.ends_at.is_not(None) & (Allocation.path != allocation.path))
+    arriving = _total(Allocation.ends_at > now(), Allocation.path != allocation.path)
     free = free_bytes(allocation.path) - arriving - floor
     return min(*rooms, Room(free, "The portal's disk is nearly full. Ask an administrator."))
 
 
-def resize(allocation: Allocation, size: int) -> None:
-    """Shrinking always works. The caller commits soon, as others wait for their turn."""
+def resize(allocation: Allocation, size: int, wanted: int = 0) -> None:
+    """To `size`, and on towards `wanted` as far as there is room. Shrinking always works.
+
+    The caller commits soon, as others wait for their turn.
+    """
     take_turn()
-    if size > allocation.size and size - allocation.size > (room := room_for(allocation)).free:
-        left = size_in_words(max(0, allocation.size + room.free))
-        raise OverQuota(
-            f"This needs {size_in_words(size)}, and there is room for {left}. {room.advice}"
-        )
+    if max(size, wanted) > allocation.size:
+        room = room_for(allocation)
+        possible = allocation.size + room.free
+        if size > max(allocation.size, possible):
+            left = size_in_words(max(0, possible))
+            raise OverQuota(
+                f"This needs {size_in_words(size)}, and there is room for {left}. {room.advice}"
+            )
+        size = max(size, min(wanted, possible))
     allocation.size = size
     db.session.flush()
 

@@ -84,9 +84,8 @@ class Upload:
 
     def book(self, needed: int, wanted: int) -> None:
         allocation = self.booking()
-        possible = allocation.size + disk.room_for(allocation).free
-        self._booked, self._booked_at = max(needed, min(wanted, possible)), now()
-        disk.resize(allocation, self._booked)
+        disk.resize(allocation, needed, wanted)
+        self._booked, self._booked_at = allocation.size, now()
         allocation.ends_at = now() + PATIENCE
         db.session.commit()
 

@@ -4,12 +4,16 @@ import shutil
 import socket
 from base64 import b64encode
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 import requests
 
+from portal.extensions import db
+from portal.models import Allocation
 from portal.quotas.disk import remove_ended
+from portal.support.times import now
 from tests.harness.jobs import API, SCRIPT, administrator, declare, error_of, run_jobs, umbrella
 from tests.harness.servers import all_at_once, wait_for
 
@@ -95,6 +99,18 @@ def test_all_public_accounts_share_a_quota_that_does_not_touch_members(portal, b
     ada = administrator(portal)
     assert [upload(ada, 600, name).status_code for name in ("mei", "wren", "omar")] == [200] * 3
     assert "space for public accounts is full" in upload(bob, 600).text
+
+
+def test_upload_for_a_user_with_no_account_yet_fills_the_public_quota_until_it_ends(
+    portal, bob, later
+):
+    portal.configure(ALL_PUBLIC_QUOTA_MB=1)
+    with portal.inside():
+        ends_at = now() + timedelta(minutes=15)
+        db.session.add(Allocation(path="jobs/arriving", size=600 * KB, ends_at=ends_at))
+    assert "space for public accounts is full" in upload(bob, 600).text
+    later(minutes=16)
+    assert upload(bob, 600).status_code == 200
 
 
 def test_only_members_may_use_the_floor_of_free_disk(portal, bob):
