@@ -11,6 +11,7 @@ from bs4 import BeautifulSoup
 
 from tests.harness import needs
 from tests.harness.browser import PASSWORD
+from tests.harness.live import post
 from tests.harness.portal import Mail
 from tests.harness.servers import CHECKOUT, Process, clean_environment, free_port, wait_for
 
@@ -36,11 +37,6 @@ def git_url(_python, _folder):
     return f"git+{CHECKOUT.as_uri()}"
 
 
-def send(session, url, **fields):
-    token = re.search(r'name="csrf_token" value="([^"]+)"', session.get(url).text)[1]
-    return session.post(url, data={"csrf_token": token, **fields})
-
-
 def run_main_job(program, folder):
     """In a folder of its own, where it makes `instance/`."""
     port, folder = free_port(), folder / "work"
@@ -51,15 +47,15 @@ def run_main_job(program, folder):
         server.wait_until_listening(port)
         admin = requests.Session()
         password = re.search(r"Temporary password: (\S+)", server.output)[1]
-        first = send(admin, f"{url}/login", username="admin", password=password)
-        home = send(admin, first.url, new_password=PASSWORD, confirm_password=PASSWORD)
+        first = post(f"{url}/login", admin, username="admin", password=password)
+        home = post(first.url, admin, new_password=PASSWORD, confirm_password=PASSWORD)
         assert "Administration" in home.text
         linked = BeautifulSoup(home.text, "html.parser").select("link[href], script[src]")
         paths = [each.get("href") or each["src"] for each in linked]
         assert any("portal.css" in path for path in paths)
         assert {admin.get(urljoin(url, path)).status_code for path in paths} == {200}
 
-        send(requests.Session(), f"{url}/forgot-password", email="admin@localhost")
+        post(f"{url}/forgot-password", email="admin@localhost")
         mails = wait_for(lambda: sorted((folder / "instance" / "mail").glob("*.eml")), "a mail")
         assert url in Mail(mails[0].read_bytes()).link
 
@@ -67,7 +63,7 @@ def run_main_job(program, folder):
             [program, "demo"], cwd=folder, env=clean_environment({}), text=True
         )
         wren = requests.Session()
-        send(wren, f"{url}/login", username="wren", password=demo.split()[-1])
+        post(f"{url}/login", wren, username="wren", password=demo.split()[-1])
 
         def states():
             found = set(re.findall(r'data-node-state="(\w+)"', wren.get(f"{url}/analyses/1").text))

@@ -1,8 +1,6 @@
 """Two machines behind nginx, set up from docs/deployment.md and the files that it refers to."""
 
-import datetime
 import http.client
-import ipaddress
 import re
 import secrets
 import shlex
@@ -12,19 +10,16 @@ import subprocess
 import sys
 from contextlib import ExitStack, closing, contextmanager
 
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from flask import Flask, Request
 
-from tests.harness import needs
+from tests.harness import live, needs
+from tests.harness.certificates import write_certificate
 from tests.harness.databases import new_database
 from tests.harness.portal import REALM, Portal
 from tests.harness.servers import (
     CHECKOUT,
     Process,
     SmtpServer,
-    clean_environment,
     free_port,
     is_listening,
     wait_for,
@@ -48,20 +43,6 @@ def variables(name, **ours):
     given = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
     assert ours.keys() <= given.keys()
     return given | {key: str(value) for key, value in ours.items()}
-
-
-def write_certificate(folder):
-    key, today = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name, day = x509.Name.from_rfc4514_string("CN=portal"), datetime.timedelta(days=1)
-    address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, today - day, today + day)
-    certificate = builder.add_extension(address, False).sign(key, hashes.SHA256())
-    pem, layout = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
-    (folder / "fullchain.pem").write_bytes(certificate.public_bytes(pem))
-    (folder / "privkey.pem").write_bytes(
-        key.private_bytes(pem, layout, serialization.NoEncryption())
-    )
-    return folder / "fullchain.pem"
 
 
 class Machine:
@@ -94,9 +75,7 @@ class Machine:
         assert process.poll() is None, self.web.output
 
     def run(self, *arguments, **settings):
-        environment = clean_environment(self.environment | settings)
-        command = [sys.executable, "-m", "portal", *arguments]
-        return subprocess.run(command, env=environment, capture_output=True, text=True)
+        return live.run(self.environment | settings, *arguments)
 
 
 class Entrance:

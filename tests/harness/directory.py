@@ -1,19 +1,15 @@
 """A real OpenLDAP on loopback, with TLS under an authority of its own."""
 
 import base64
-import datetime
-import ipaddress
 import shutil
 import subprocess
 from pathlib import Path
 
 import ldap3
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from ldap3.utils.dn import escape_rdn
 
 from tests.harness import needs
+from tests.harness.certificates import write_certificate
 from tests.harness.servers import Process, free_port
 
 SUFFIX = "dc=example,dc=org"
@@ -28,8 +24,8 @@ include {schemas}/inetorgperson.schema
 attributetype ( 1.2.840.113556.1.2.102 NAME 'memberOf' SUP distinguishedName )
 modulepath /usr/lib/ldap
 moduleload back_mdb
-TLSCertificateFile {folder}/server.pem
-TLSCertificateKeyFile {folder}/server.key
+TLSCertificateFile {folder}/fullchain.pem
+TLSCertificateKeyFile {folder}/privkey.pem
 # As in Active Directory, a name with no password is an anonymous bind, which succeeds.
 allow bind_anon_dn
 sizelimit {limit}
@@ -79,22 +75,6 @@ def posix_group(name, *usernames):
     return group_dn(name), values
 
 
-def write_certificate(folder, host="127.0.0.1"):
-    """Signed by itself, and so its own authority."""
-    key, today = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name = x509.Name.from_rfc4514_string("CN=test directory")
-    year = datetime.timedelta(days=365)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, today - year, today + year)
-    names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(host))])
-    certificate = builder.add_extension(names, critical=False).sign(key, hashes.SHA256())
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    (folder / "server.pem").write_bytes(certificate.public_bytes(pem))
-    (folder / "server.key").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
-    )
-    return folder / "server.pem"
-
-
 def as_ldif(dn, values):
     pairs = [
         (name, each)
@@ -115,7 +95,7 @@ class Directory:
     def settings(self):
         return {
             "LDAP_URL": f"ldaps://127.0.0.1:{self.tls_port}",
-            "LDAP_CA_FILE": self.folder / "server.pem",
+            "LDAP_CA_FILE": self.folder / "fullchain.pem",
             "LDAP_BIND_DN": READER,
             "LDAP_BIND_PASSWORD": SECRET,
             "LDAP_USER_BASE": PEOPLE,

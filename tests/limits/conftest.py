@@ -2,17 +2,16 @@
 
 import json
 import re
-import subprocess
-import sys
 
 import pytest
 import requests
 
+from tests.harness import live
 from tests.harness.api import Service
 from tests.harness.browser import PASSWORD
 from tests.harness.portal import Portal
 from tests.harness.samples import token_user
-from tests.harness.servers import LivePortal, clean_environment
+from tests.harness.servers import LivePortal
 
 MEMORY_MB = 400
 CAPPED = (
@@ -37,8 +36,7 @@ class Capped:
         self.post("/login", username="ada", password=PASSWORD)
 
     def csrf_token(self, session):
-        page = session.get(f"{self.url}/login").text
-        return re.search(r'name="csrf_token" value="([^"]+)"', page)[1]
+        return live.csrf_token(session, f"{self.url}/login")
 
     def post(self, path, file=None, session=None, **fields):
         session = session or self.ada
@@ -53,9 +51,7 @@ class Capped:
         return requests.request(method, self.url + path, data=body, headers=headers)
 
     def run(self, *arguments, **how):
-        command = [sys.executable, *CAPPED, *map(str, arguments)]
-        environment = clean_environment(self.portal.environment)
-        return subprocess.run(command, env=environment, capture_output=True, text=True, **how)
+        return live.run(self.portal.environment, *arguments, program=CAPPED, **how)
 
 
 @pytest.fixture(scope="session")

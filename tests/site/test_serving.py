@@ -1,33 +1,14 @@
 """The portal as real processes."""
 
 import re
-import subprocess
-import sys
 
 import pytest
 import requests
 
 from tests.harness import needs
+from tests.harness.live import post, run
 from tests.harness.portal import REALM, Mail, user_id
-from tests.harness.servers import (
-    Process,
-    all_at_once,
-    clean_environment,
-    free_port,
-    is_listening,
-    wait_for,
-)
-
-
-def post(url, **fields):
-    session = requests.Session()
-    token = re.search(r'name="csrf_token" value="([^"]+)"', session.get(url).text)[1]
-    return session.post(url, data={"csrf_token": token, **fields})
-
-
-def run(settings, *arguments):
-    command = [sys.executable, "-m", "portal", *map(str, arguments)]
-    return subprocess.run(command, env=clean_environment(settings), capture_output=True, text=True)
+from tests.harness.servers import Process, all_at_once, free_port, is_listening, wait_for
 
 
 def test_with_nothing_configured_it_makes_an_administrator_once_and_writes_mail(serve, tmp_path):
