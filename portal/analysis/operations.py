@@ -26,7 +26,8 @@ MAX_NODES = 40
 MAX_PUBLIC_TREES, MAX_MEMBER_TREES = 50, 2000
 
 
-def _require_owner(actor: Account, tree: Tree) -> None:
+def _begin_change(actor: Account, tree: Tree) -> None:
+    """Takes the second turn, and checks who may."""
     disk.take_turn()
     if tree.owner_id != actor.id:
         raise NotAllowed("Only its owner can change an analysis.")
@@ -83,7 +84,7 @@ def _usual_steps(table: File) -> list[str]:
 @exclusive
 def copy_tree(actor: Account, tree: Tree, name: str, table: File) -> Tree:
     """Its steps, and none of its results."""
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     copy = create_tree(actor, name, table)
     copies: dict[int | None, Node] = {}
     for node in list(tree.below(None)):
@@ -96,7 +97,7 @@ def copy_tree(actor: Account, tree: Tree, name: str, table: File) -> Tree:
 
 @exclusive
 def rename_tree(actor: Account, tree: Tree, name: str) -> None:
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     tree.name = _clean_name(actor, name, old=tree.name)
 
 
@@ -105,7 +106,7 @@ def add_node(
     actor: Account, tree: Tree, parent: Node | None, step: str, given: Mapping[str, str]
 ) -> Node:
     """If the parent has this very step already, as after a second click, that one is returned."""
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     usable_table(actor, tree.table)
     parameters = steps.clean_parameters(tree, parent, step, given)
     for sibling in tree.children_of(parent):
@@ -124,7 +125,7 @@ def add_node(
 def edit_node(actor: Account, node: Node, given: Mapping[str, str]) -> bool:
     """After a change, it and the steps below it have to run again. Says whether there was one."""
     tree = node.tree
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     usable_table(actor, tree.table)
     parameters = steps.clean_parameters(tree, node.parent, node.step, given, tree.below(node))
     if parameters == node.parameters:
@@ -136,7 +137,7 @@ def edit_node(actor: Account, node: Node, given: Mapping[str, str]) -> bool:
 
 @exclusive
 def delete_node(actor: Account, node: Node) -> None:
-    _require_owner(actor, node.tree)
+    _begin_change(actor, node.tree)
     doomed = [node, *node.tree.below(node)]
     _reset(actor, doomed)
     db.session.execute(delete(Node).where(Node.id.in_([each.id for each in doomed])))
@@ -144,7 +145,7 @@ def delete_node(actor: Account, node: Node) -> None:
 
 @exclusive
 def delete_tree(actor: Account, tree: Tree) -> None:
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     _reset(actor, tree.nodes)
     _drop(tree)
 
@@ -156,7 +157,7 @@ def _drop(tree: Tree) -> None:
 @exclusive
 def run_tree(actor: Account, tree: Tree) -> int:
     """Ask for the steps that have not finished. Returns how many there are."""
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     table = usable_table(actor, tree.table)
     if table.conditions != tree.conditions:
         tree.conditions = table.conditions
@@ -176,7 +177,7 @@ def run_tree(actor: Account, tree: Tree) -> int:
 @exclusive
 def run_again(actor: Account, node: Node) -> None:
     """For results that have been deleted. They come out the same, so the steps below it stand."""
-    _require_owner(actor, node.tree)
+    _begin_change(actor, node.tree)
     if not node.is_under_way:
         _reset_with_readers(actor, node)
     run_tree(actor, node.tree)
@@ -184,7 +185,7 @@ def run_again(actor: Account, node: Node) -> None:
 
 @exclusive
 def stop_tree(actor: Account, tree: Tree) -> None:
-    _require_owner(actor, tree)
+    _begin_change(actor, tree)
     _reset(actor, [node for node in tree.nodes if node.is_under_way])
 
 

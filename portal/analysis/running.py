@@ -4,26 +4,22 @@ It goes by the rows alone, so it can run anywhere, twice at once, or after any c
 """
 
 import io
-import json
 import logging
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Select, or_, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import aliased
 
-from portal.analysis import steps
-from portal.expression.contents import Contents, by_first_bytes
+from portal.analysis import results, steps
+from portal.analysis.status import LOG_BYTES
 from portal.expression.steps import PROVENANCE
 from portal.expression.writer import write_conditions
 from portal.extensions import db
 from portal.files import operations as files
 from portal.files import queries as file_queries
-from portal.files.operations import Draft
 from portal.jobs import operations as jobs
 from portal.jobs.downloads import log_of
 from portal.jobs.folders import LOGS, JobFolder
@@ -32,12 +28,10 @@ from portal.models import Account, File, Job, JobState, Node, NodeResult, NodeSt
 from portal.quotas import disk, uploads
 from portal.quotas.disk import Holder
 from portal.quotas.uploads import Upload
-from portal.support.database import after_commit, take_lock
+from portal.support.database import after_commit, exclusive
 from portal.support.errors import Conflict, Refusal
 
 log = logging.getLogger(__name__)
-
-LOG_BYTES = 4096
 
 
 def advance_trees() -> None:
@@ -115,19 +109,16 @@ def _submit(node_id: int) -> None:
     node = db.session.get(Node, node_id)
     if node is None or not _is_fed(node):
         return
-    tree, parameters = node.tree, dict(node.parameters)
-    conditions, owner = tree.conditions, tree.owner
+    tree = node.tree
+    parameters, conditions, owner = dict(node.parameters), tree.conditions, tree.owner
     with uploads.reserving(Holder.of(owner), jobs.new_folder()) as upload:
         inputs = _written_inputs(upload, conditions, parameters.get("ids"))
         disk.take_turn()
         # Another worker may have taken it, or its owner changed it.
         node = db.session.scalar(select(Node).where(Node.id.in_(_ready()), Node.id == node_id))
-        is_same = node and (node.parameters, tree.conditions, tree.owner) == (
-            parameters,
-            conditions,
-            owner,
-        )
-        if node is None or not is_same or not _is_fed(node) or not jobs.has_room_in_queue(owner):
+        if node is None or not _is_fed(node) or not jobs.has_room_in_queue(owner):
+            return
+        if (node.parameters, tree.conditions, tree.owner) != (parameters, conditions, owner):
             return
         inputs |= {name: _link(upload, name, file) for name, file in _readable_inputs(node).items()}
         parameters.pop("ids", None)
@@ -152,8 +143,8 @@ def _link(upload: Upload, name: str, file: File) -> Path:
     return folder / name
 
 
+@exclusive
 def _collect(node_id: int) -> None:
-    take_lock("identity")
     disk.take_turn()
     node = db.session.get(Node, node_id)
     if node is None or node.state is not NodeState.SUBMITTED or (node.job and not node.job.is_over):
@@ -163,7 +154,7 @@ def _collect(node_id: int) -> None:
         _fail(node, job.history[-1][2] if job else "Its job was deleted.")
         return
     folder, allocation = JobFolder.of(job), job.allocation
-    drafts = _drafts(node, folder, _readable_inputs(node))
+    drafts = results.drafts_of(node, folder, _readable_inputs(node))
     node.log, node.job, node.state = _log_of(job), None, NodeState.FINISHED
     # The job's folder and its booking become those of the files, so no byte moves.
     db.session.delete(job)
@@ -172,45 +163,6 @@ def _collect(node_id: int) -> None:
         file = files.insert_file(owner, owner, allocation.path, draft)
         db.session.add(NodeResult(file_id=file.id, node_id=node.id, output=draft.path.name))
     after_commit(lambda: _tidy(folder))
-
-
-def _drafts(node: Node, folder: JobFolder, inputs: dict[str, File]) -> list[Draft]:
-    record, drafts = json.loads((folder.work / PROVENANCE).read_text()), []
-    origin = _origin(node, record, inputs)
-    for path in sorted(each for each in folder.work.iterdir() if each.name != PROVENANCE):
-        contents, conditions = _contents(path, record), node.tree.conditions
-        if not steps.is_analysable(node.step, path.name):
-            contents.samples, conditions = [], {}
-        stem = re.sub(r"[/\\]", "-", node.tree.name)
-        drafts.append(Draft(f"{stem} - {path.name}", path, contents, conditions, origin))
-    return drafts
-
-
-def _contents(path: Path, record: dict[str, Any]) -> Contents:
-    """The step has described its tables. To read one here would keep everyone from their turn."""
-    if path.name in record["tables"]:
-        return Contents(**record["tables"][path.name])
-    with path.open("rb") as file:
-        return by_first_bytes(file.read(1024)) or Contents("text")
-
-
-def _origin(node: Node, record: dict[str, Any], inputs: dict[str, File]) -> dict[str, str]:
-    def pairs(values: dict[str, str], between: str) -> str:
-        return ", ".join(f"{name}{between}{value}" for name, value in values.items())
-
-    origin = {"Analysis": node.tree.name}
-    if table := node.tree.table:
-        source = {k: v for k, v in table.origin.items() if k in {"Data set", "Version", "Study"}}
-        origin |= {"Starting table": table.name, **source}
-    lineage = reversed(list(node.lineage()))
-    origin["Steps"] = " → ".join(
-        f"{n.step} ({steps.in_brief(n.step, n.parameters)})" for n in lineage
-    )
-    origin["Parameters"] = pairs(record["parameters"], " = ")
-    for name, digest in record["sha256"].items():
-        called = f"{inputs[name].name}, " if name in inputs else ""
-        origin["Input" if name == "infile" else name.capitalize()] = f"{called}SHA-256 {digest}"
-    return origin | {"Software": pairs(record["versions"], " ")}
 
 
 def _tidy(folder: JobFolder) -> None:

@@ -7,6 +7,7 @@ from portal.jobs.downloads import log_of
 from portal.jobs.folders import JobFolder
 from portal.models import JobState, Node, NodeState
 
+LOG_BYTES = 4096
 _STAGE = re.compile(r"^\[(\d+)/(\d+)\] (.*)$", re.MULTILINE)
 
 
@@ -30,6 +31,6 @@ def status_of(node: Node) -> Status:
         )
     if node.job is None or node.job.state is JobState.QUEUED:
         return Status("queued", "For its turn.")
-    log = log_of(JobFolder.of(node.job), "STDOUT", 4096)
-    number, of, words = ([("0", "1", "Starting")] + _STAGE.findall(log))[-1]  # noqa: RUF005
+    log = log_of(JobFolder.of(node.job), "STDOUT", LOG_BYTES)
+    *_, (number, of, words) = _STAGE.findall(log) or [("0", "1", "Starting")]
     return Status("running", words, log, int(number) / (int(of) + 1))

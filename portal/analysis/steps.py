@@ -60,9 +60,9 @@ def _faults_of_comparison(tree: Tree, values: Mapping[str, str]) -> dict[str, st
     pair = {each: values.get(each) for each in ("condition_a", "condition_b")}
     if unknown := [each for each, name in pair.items() if name not in names]:
         return dict.fromkeys(unknown, "Choose one of the table's conditions.")
-    return (
-        {"condition_b": "Choose two different conditions."} if len(set(pair.values())) < 2 else {}
-    )
+    if pair["condition_a"] == pair["condition_b"]:
+        return {"condition_b": "Choose two different conditions."}
+    return {}
 
 
 def _faults_of_scale(

@@ -16,7 +16,8 @@ from portal.files.operations import Draft
 from portal.models import Account, Actor, DatasetVersion, File, Resource, Study
 from portal.quotas import uploads
 from portal.quotas.disk import Holder
-from portal.support.database import take_lock
+from portal.quotas.uploads import Upload
+from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
 from portal.support.text import shown
 
@@ -92,13 +93,17 @@ def extract(
     with uploads.reserving(Holder.of(actor), files.new_folder()) as upload:
         sink = partial(upload.store, "extract")
         contents, not_found = reading.write_extract(actor, source.path, samples, ids, sink)
-        path = upload.folder / "extract"
-        take_lock("identity")
-        _require_free_name(actor, name)
-        draft = Draft(name, path, contents, conditions_of(source, samples), source.origin)
-        [file] = files.keep_files(actor, actor, upload, [draft])
+        conditions = conditions_of(source, samples)
+        draft = Draft(name, upload.folder / "extract", contents, conditions, source.origin)
+        file = _keep(actor, upload, draft)
         db.session.commit()
         return file, not_found
+
+
+@exclusive
+def _keep(actor: Account, upload: Upload, draft: Draft) -> File:
+    _require_free_name(actor, draft.name)
+    return files.keep_files(actor, actor, upload, [draft])[0]
 
 
 def is_taken(actor: Account, name: str) -> bool:

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import ColumnElement, Select, func, select
 from sqlalchemy.orm import aliased, contains_eager
 
 from portal.access.decision import Subject, is_allowed, reachable
@@ -12,7 +12,6 @@ from portal.support.text import UNSTORABLE, shown
 
 KIND = "dataset"
 READ = "read"
-IS_OFFERED = DatasetVersion.allocation_path.is_not(None) | DatasetVersion.is_listed
 
 
 def find_dataset(name: str) -> Resource | None:
@@ -31,25 +30,23 @@ def versions_of(dataset: Resource) -> Sequence[DatasetVersion]:
     return db.session.scalars(query).all()
 
 
+def _is_offered(version: type[DatasetVersion]) -> ColumnElement[bool]:
+    return version.allocation_path.is_not(None) | version.is_listed
+
+
 def latest_for(account: Account, search: str = "") -> Select[DatasetVersion]:
     """The newest version on offer, of each data set that they can read."""
     newer = aliased(DatasetVersion)
     has_newer = select(newer.id).where(
         newer.resource_id == DatasetVersion.resource_id,
         newer.number > DatasetVersion.number,
-        newer.allocation_path.is_not(None) | newer.is_listed,
+        _is_offered(newer),
     )
     is_readable = Resource.id.in_(reachable(Subject.of(account), KIND, [READ]))
-    query = (
-        versions()
-        .where(IS_OFFERED, ~has_newer.exists(), is_readable)
-        .order_by(func.lower(Resource.key))
-    )
-    return (
-        query.where(containing(search, Resource.key, DatasetVersion.description))
-        if search
-        else query
-    )
+    query = versions().where(_is_offered(DatasetVersion), ~has_newer.exists(), is_readable)
+    if search:
+        query = query.where(containing(search, Resource.key, DatasetVersion.description))
+    return query.order_by(func.lower(Resource.key))
 
 
 def may_read(actor: Actor, dataset: Resource) -> bool:

@@ -18,6 +18,7 @@ LARGEST_LOGARITHM = 50
 _ROWS_THAT_SHOW_THE_SCALE = 1000
 # Never SVG, which can hold scripts.
 _IMAGES = {b"\x89PNG\r\n\x1a\n": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}
+_ZIP = b"PK\x03\x04"
 
 
 @dataclass
@@ -40,20 +41,24 @@ class Contents:
         return bool(self.samples) and not self.fault
 
 
-def by_first_bytes(start: bytes) -> Contents | None:
+def _start_of(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    return stream.read(1024)
+
+
+def by_first_bytes(stream: IO[bytes]) -> Contents | None:
     """None for text and workbooks, which have to be read."""
+    start = _start_of(stream)
     for mark, media_type in _IMAGES.items():
         if start.startswith(mark):
             return Contents(media_type)
     is_text = b"\0" not in start or 3 * start.count(0) > len(start) > start.count(0) * 1.2
-    return None if is_text or start.startswith(b"PK\x03\x04") else Contents()
+    return None if is_text or start.startswith(_ZIP) else Contents()
 
 
 def examine(stream: IO[bytes], cpu_seconds: float) -> Contents:
     """Reads on for as long as it may, and at least the first rows."""
-    stream.seek(0)
-    start = stream.read(1024)
-    if plain := by_first_bytes(start):
+    if plain := by_first_bytes(stream):
         return plain
     contents, stop_at = Contents("table"), time.process_time() + cpu_seconds
     try:
@@ -66,7 +71,7 @@ def examine(stream: IO[bytes], cpu_seconds: float) -> Contents:
         contents.fault = refusal.message
         contents.preview = _as_any_table(stream)
         if not contents.preview:
-            contents.form = "other" if start.startswith(b"PK\x03\x04") else "text"
+            contents.form = "other" if _start_of(stream).startswith(_ZIP) else "text"
     return contents
 
 

@@ -4,8 +4,9 @@ from sqlalchemy import ColumnElement, Select, func, or_, select
 from sqlalchemy.orm import contains_eager, joinedload
 
 from portal.access.decision import Subject, is_allowed, reachable
+from portal.access.queries import kind_named, right_named
 from portal.extensions import db
-from portal.models import Account, File, Grant, Resource
+from portal.models import Account, File, Grant, Resource, Right
 from portal.support.database import containing
 from portal.support.errors import NotAllowed, NotFound
 from portal.support.text import counted, shown
@@ -14,6 +15,10 @@ from portal.support.times import now
 KIND = "file"
 READ, WRITE = "read", "write"
 MAX_CHOICES = 200
+
+
+def read_right() -> Right:
+    return right_named(kind_named(KIND), READ)
 
 
 def may(account: Account, right: str, file: File) -> bool:

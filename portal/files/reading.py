@@ -21,10 +21,10 @@ from portal.expression.conditions import Conditions
 from portal.expression.contents import Contents, by_first_bytes
 from portal.extensions import db
 from portal.models import Actor
+from portal.quotas.uploads import CHUNK
 from portal.support.errors import Invalid, TooLarge, TooMany
 from portal.support.limits import Limit
 
-CHUNK = 256 * 1024
 WAIT_SECONDS = 60
 PUBLIC_READS = Limit("table reads", 200, timedelta(hours=1), "tables in an hour")
 
@@ -46,7 +46,7 @@ Sink = Callable[[Iterator[bytes]], object]
 def examine(actor: Actor, path: Path) -> Contents:
     """Like all of these, it commits first, so that it holds no lock and no connection."""
     with path.open("rb") as file:
-        if plain := by_first_bytes(file.read(1024)):
+        if plain := by_first_bytes(file):
             return plain
     try:
         return Contents(**_run(actor, {"errand": "examine", "path": str(path)}))

@@ -17,7 +17,8 @@ from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
 from portal.support.text import shown
 
 
-def _application_of(admin: Account) -> Application:
+def application_of(admin: Account) -> Application:
+    """Refuses anyone but an admin user."""
     application = admin.application
     if not (application and application.is_active and token_users.is_admin_of(admin, application)):
         raise NotAllowed("Only an admin user of the application can do this.")
@@ -35,12 +36,12 @@ def _sample_in_reach(application: Application, name: str) -> Sample:
 def add_application(admin: Account, iss: str, key: str, algorithm: str, description: str) -> None:
     """With weak keys and any origin, as bam-server took them."""
     tokens = Tokens(iss, key, algorithm, origins=[ANY_ORIGIN], may_be_weak=True)
-    applications.insert_ownerless(admin, tokens, description, added_by=_application_of(admin))
+    applications.insert_ownerless(admin, tokens, description, added_by=application_of(admin))
 
 
 @exclusive
 def delete_application(admin: Account, iss: str) -> None:
-    own, issuer = _application_of(admin), issuers.find_issuer(iss)
+    own, issuer = application_of(admin), issuers.find_issuer(iss)
     if issuer is None or own.id not in (issuer.application_id, issuer.added_by_id):
         raise NotFound(f"{shown(iss, 255)} is neither your application nor one that it added.")
     applications.drop_application(admin, issuer.application)
@@ -48,14 +49,14 @@ def delete_application(admin: Account, iss: str) -> None:
 
 @exclusive
 def add_users(admin: Account, names: Sequence[str]) -> None:
-    application = _application_of(admin)
+    application = application_of(admin)
     for name in names:
         token_users.add_user(admin, application, name)
 
 
 @exclusive
 def delete_users(admin: Account, names: Sequence[str]) -> None:
-    application = _application_of(admin)
+    application = application_of(admin)
     # Admins who delete themselves need their flag until the end.
     for name in sorted(names, key=lambda each: each == admin.name_in_application):
         token_users.remove_user(admin, application, name)
@@ -63,7 +64,7 @@ def delete_users(admin: Account, names: Sequence[str]) -> None:
 
 @exclusive
 def add_samples(admin: Account, names_and_files: Sequence[tuple[str, str]]) -> None:
-    application = _application_of(admin)
+    application = application_of(admin)
     # A second name must not get round a sample that staff have switched off.
     is_usable = queries.is_open_to(application) & Resource.is_active
     out_of_reach = queries.samples().with_only_columns(Sample.filename).where(~is_usable)
@@ -82,14 +83,14 @@ def add_samples(admin: Account, names_and_files: Sequence[tuple[str, str]]) -> N
 
 @exclusive
 def delete_samples(admin: Account, names: Sequence[str]) -> None:
-    application = _application_of(admin)
+    application = application_of(admin)
     for name in names:
         access.drop_resource(admin, _sample_in_reach(application, name).resource)
 
 
 @exclusive
 def attribute(admin: Account, samples_and_users: Sequence[tuple[str, str]]) -> None:
-    application, read = _application_of(admin), queries.read_right()
+    application, read = application_of(admin), queries.read_right()
     for name, username in samples_and_users:
         resource = _sample_in_reach(application, name).resource
         user = token_users.user_named(application, username).identity
@@ -101,7 +102,7 @@ def attribute(admin: Account, samples_and_users: Sequence[tuple[str, str]]) -> N
 @exclusive
 def withdraw(admin: Account, samples_and_users: Sequence[tuple[str, str]]) -> int:
     """Returns how many of the attributions there were."""
-    application, read = _application_of(admin), queries.read_right()
+    application, read = application_of(admin), queries.read_right()
     return sum(
         access.drop_grant(
             admin,

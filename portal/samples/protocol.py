@@ -7,9 +7,9 @@ from werkzeug import Response
 
 from portal.applications import issuers, tokens, usage
 from portal.models import Account
-from portal.samples import reading
+from portal.samples import management, reading
 from portal.samples.reading import Reader
-from portal.support.errors import NotAllowed, NotAuthenticated, Refusal
+from portal.support.errors import NotAuthenticated, Refusal
 from portal.web.gates import Gate
 from portal.web.services import plain_refusal
 
@@ -57,8 +57,8 @@ def _admit_reader() -> Response | None:
 
 def _admit_admin() -> Response | None:
     preflight = _admit_reader()
-    if preflight is None and not current_user().is_application_admin:
-        raise NotAllowed("Only an admin user of the application can do this.")
+    if preflight is None:
+        management.application_of(current_user())
     return preflight
 
 

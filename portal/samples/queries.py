@@ -30,11 +30,9 @@ def _matching(search: str) -> Select[Sample]:
 
 
 def find_sample(name: str) -> Sample | None:
-    return (
-        None
-        if UNSTORABLE.search(name)
-        else db.session.scalar(samples().where(Resource.key == name))
-    )
+    if UNSTORABLE.search(name):
+        return None
+    return db.session.scalar(samples().where(Resource.key == name))
 
 
 def samples_of(account: Account, search: str = "") -> Select[Sample]:

@@ -9,7 +9,7 @@ from portal.expression.conditions import Conditions, clean_condition
 from portal.expression.layout import MAX_NAME_LENGTH, MAX_SAMPLES
 from portal.extensions import db
 from portal.models import Account, Actor, Study, require_member
-from portal.studies import queries, tables
+from portal.studies import queries, results
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, Refusal
 from portal.support.text import clean_exact, clean_line, clean_paragraphs, fold, shown
@@ -44,9 +44,13 @@ def parse_samples(text: str) -> Conditions:
     return conditions
 
 
+def may_edit(actor: Account, study: Study) -> bool:
+    return actor.is_staff or actor.id in (study.owner_id, study.pi_id)
+
+
 def require_editor(actor: Account, study: Study) -> None:
     require_member(actor)
-    if not (actor.is_staff or actor.id in (study.owner_id, study.pi_id)):
+    if not may_edit(actor, study):
         raise NotAllowed("Only the study's owner, its PI and the curators can do this.")
 
 
@@ -70,8 +74,8 @@ def edit_study(actor: Account, study: Study, details: Details) -> None:
     before, pis, conditions = _facts(study), {study.pi, study.chosen_pi}, study.conditions
     _fill(study, details)
     if pis != {study.pi}:
-        tables.pass_to_new_pi(actor, study, filter(None, pis - {study.pi}))
-    tables.carry_conditions_over(actor, study, conditions)
+        results.pass_to_new_pi(actor, study, filter(None, pis - {study.pi}))
+    results.carry_conditions_over(actor, study, conditions)
     audit.record_edit(actor, Event.STUDY_EDITED, describe(study), before, _facts(study))
 
 
@@ -95,7 +99,7 @@ def _fill(study: Study, details: Details) -> None:
 def delete_study(actor: Account, study: Study) -> None:
     """Its table stays among its owner's files."""
     require_editor(actor, study)
-    if any(order.is_open for order in queries.orders_for(study)):
+    if queries.has_open_order(study):
         raise Conflict("The study has an open order. Ask a curator to refuse it first.")
     _drop(actor, study)
 

@@ -12,7 +12,7 @@ from portal.files import operations as files
 from portal.files.operations import Draft
 from portal.models import Account, OrderState, Study, StudyOrder, require_curator
 from portal.quotas.uploads import Upload
-from portal.studies import queries, tables
+from portal.studies import queries, results
 from portal.studies.operations import describe, require_editor
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
@@ -25,7 +25,7 @@ from portal.support.times import now
 @exclusive
 def request_order(actor: Account, study: Study, note: str) -> StudyOrder:
     require_editor(actor, study)
-    if any(order.is_open for order in queries.orders_for(study)):
+    if queries.has_open_order(study):
         raise Conflict("The study has an open order already.")
     order = StudyOrder(
         study=study, state=OrderState.REQUESTED, note=clean_paragraphs(note, "note", 4000)
@@ -83,7 +83,7 @@ def complete(actor: Account, order: StudyOrder, upload: Upload, draft: Draft) ->
     )
     [table] = files.keep_files(actor, study.owner, upload, [draft])
     study.table = table
-    tables.open_to_pi(actor, study)
+    results.open_to_pi(actor, study)
     _move(actor, order, OrderState.COMPLETED)
 
 

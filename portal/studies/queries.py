@@ -64,6 +64,10 @@ def orders_for(study: Study) -> Sequence[StudyOrder]:
     return db.session.scalars(query.order_by(StudyOrder.id.desc())).all()
 
 
+def has_open_order(study: Study) -> bool:
+    return any(order.is_open for order in orders_for(study))
+
+
 def count_open_orders() -> int:
     query = select(func.count()).select_from(StudyOrder).join(Study).join(Study.owner)
     return db.session.scalar(query.where(IS_MEMBER, IS_OPEN)) or 0

@@ -56,7 +56,7 @@ def edit(study_id: int) -> Response:
         with form.refusals():
             operations.edit_study(me(), study, form.details(me()))
             # Whoever has just named another PI may no longer see it.
-            if me().is_staff or me().id in (study.owner_id, study.pi_id):
+            if operations.may_edit(me(), study):
                 return done("Saved.", ".show", study_id=study.id)
             return done("Saved.", ".index")
     return page("form.html", form=form, title=f"Edit {study.name}", button="Save")

@@ -3,7 +3,6 @@
 import fcntl
 import hashlib
 import os
-import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,13 +17,14 @@ from portal.datasets.peers import catalogue, client
 from portal.datasets.peers.client import Interrupted, PeerFault
 from portal.extensions import db
 from portal.models import DatasetVersion, PeerFetch
-from portal.quotas.disk import MB
+from portal.models.dataset import FETCHED_FOLDER
+from portal.quotas.disk import MB, free_bytes
+from portal.quotas.uploads import CHUNK
 from portal.support import queue
 from portal.support.database import upsert
 from portal.support.errors import Unavailable
 from portal.support.text import size_in_words
 
-CHUNK = 256 * 1024
 # A transfer is cut after this long, and goes on in the next attempt if it is quick enough.
 ATTEMPT_SECONDS = 60
 # An attempt that brings less counts as a failure.
@@ -112,7 +112,7 @@ def _complete(
     if version.size > config.peer_table_mb * MB:
         raise PeerFault(f"offers {size_in_words(version.size)}, which is more than PEER_TABLE_MB")
     needed = version.size - part.seek(0, os.SEEK_END) + config.free_disk_floor_mb * MB
-    if shutil.disk_usage(version.path.parent).free < needed:
+    if free_bytes(FETCHED_FOLDER) < needed:
         raise Unavailable("The portal's disk has no room for this table. Ask an administrator.")
     while (had := part.seek(0, os.SEEK_END)) < version.size:
         try:

@@ -60,7 +60,10 @@ def _compared(work: Work, conditions: Conditions) -> tuple[str, str]:
 
 
 def welch(a: Values, b: Values) -> Values:
-    """A row needs two values on each side, and some variance. Any other is all NaN."""
+    """A row needs two values on each side, and some variance. Any other is all NaN.
+
+    With missing values, SciPy's `ttest_ind` goes row by row, and takes 250 times as long.
+    """
     (count_a, mean_a, error_a), (count_b, mean_b, error_b) = _summary(a), _summary(b)
     error = np.sqrt(error_a + error_b)
     t = (mean_b - mean_a) / error
@@ -85,7 +88,7 @@ def _summary(values: Values) -> tuple[Values, Values, Values]:
 
 
 def corrected(p: Values) -> tuple[Values, Values]:
-    """By Benjamini and Hochberg, and by Holm."""
+    """By Benjamini and Hochberg, and by Holm. `scipy.stats` has one, and takes 0.9 s to load."""
     order, ranks = np.argsort(p), np.arange(1, len(p) + 1)
     bh, holm = np.empty_like(p), np.empty_like(p)
     bh[order] = np.minimum.accumulate((p[order] * len(p) / ranks)[::-1])[::-1]

@@ -7,6 +7,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from portal.expression.conditions import names_of
+
 # Okabe and Ito's, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
 GREY = "#9aa3ab"
@@ -46,7 +48,7 @@ def label(axis: Axis, names: Sequence[str], what: str, rotation: int = 0) -> Non
 class Palette:
     def __init__(self, conditions: Mapping[str, str]) -> None:
         self._conditions = conditions
-        names = list(dict.fromkeys(conditions.values()))
+        names = names_of(conditions)
         # With more conditions than colours, none would say anything.
         self._colours = (
             dict(zip(names, COLOURS, strict=False)) if len(names) <= len(COLOURS) else {}

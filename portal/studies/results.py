@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping
 from sqlalchemy import select
 
 from portal.access import operations as access
-from portal.access.queries import kind_named, right_named
 from portal.extensions import db
 from portal.files import operations as files
-from portal.files.queries import KIND, READ, WRITE, may, owned_by
+from portal.files.queries import READ, WRITE, may, owned_by, read_right
 from portal.models import Account, File, Grant, Study
 from portal.studies import queries
 
@@ -16,13 +15,12 @@ from portal.studies import queries
 def open_to_pi(actor: Account, study: Study) -> None:
     # What the owner may do is the owner's to say.
     if study.table and study.table.resource.owner_id != study.pi.id:
-        read = right_named(kind_named(KIND), READ)
-        access.put_grant(actor, study.table.resource, read, study.pi.identity)
+        access.put_grant(actor, study.table.resource, read_right(), study.pi.identity)
 
 
 def pass_to_new_pi(actor: Account, study: Study, former: Iterable[Account]) -> None:
     """A former PI loses the tables of earlier orders too."""
-    read = right_named(kind_named(KIND), READ)
+    read = read_right()
     numbers = {order.number for order in queries.orders_for(study) if order.number}
     for pi in set(former) - {study.owner}:
         granted = File.id.in_(select(Grant.resource_id).where(Grant.principal_id == pi.id))
