@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 from portal import audit
 from portal.audit import Event
@@ -12,7 +13,7 @@ from portal.models import Account, Actor, Study, require_member
 from portal.studies import queries, results
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, Refusal
-from portal.support.text import clean_exact, clean_line, clean_paragraphs, fold, shown
+from portal.support.text import clean_exact, clean_line, clean_paragraphs, fold, numbered, shown
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,8 @@ def edit_study(actor: Account, study: Study, details: Details) -> None:
 
 def _fill(study: Study, details: Details) -> None:
     name, pi = clean_line(details.name, "name", 100, required=True), details.pi or study.owner.pi
-    if any(
-        fold(other.name) == fold(name)
-        for other in queries.owned_by(study.owner)
-        if other is not study
-    ):
+    others = (each for each in queries.owned_by(study.owner) if each is not study)
+    if fold(name) in (fold(each.name) for each in others):
         raise Conflict(f"{study.owner.username} has a study of this name already.", "name")
     if pi.is_public:
         raise Invalid(f"{pi.username} is a public account. A study's PI is a member.", "pi")
@@ -117,9 +115,15 @@ def release(actor: Actor, owner: Account, heir: Account | None) -> None:
             continue
         if heir.is_public:
             raise Invalid("Only a member can be handed a study.", "heir")
-        before, study.owner = _facts(study), heir
+        before = _facts(study)
+        study.name, study.owner = _free_name(heir, study.name), heir
         audit.record_edit(actor, Event.STUDY_EDITED, describe(study), before, _facts(study))
     db.session.flush()
+
+
+def _free_name(owner: Account, name: str) -> str:
+    taken = set(map(fold, queries.names_owned_by(owner)))
+    return next(each for each in chain([name], numbered(name[:90])) if fold(each) not in taken)
 
 
 def _facts(study: Study) -> dict[str, object]:

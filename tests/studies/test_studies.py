@@ -160,3 +160,10 @@ def test_studies_go_only_to_a_member(portal, study, order):
     assert "Member omar" in order.browser.get(order.path).text
     portal.command("user", "delete", "omar", "--remove-owned")
     assert portal.rows()["study_orders"] == []
+
+
+def test_study_that_is_handed_to_someone_with_one_of_its_name_gets_a_number(portal, study):
+    theirs = create(portal.browser("omar"))
+    portal.command("user", "delete", "mei", "--hand-over-to", "omar")
+    assert theirs.browser.get("/studies").first_column() == [NAME, f"{NAME} 2"]
+    assert theirs.follow("Edit").press("Save", description="Roots").status == 200
