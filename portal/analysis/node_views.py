@@ -20,7 +20,7 @@ from portal.support.errors import InvalidFields
 from portal.support.text import counted
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
-from portal.web.pages import done, page
+from portal.web.pages import confirmation, done, page
 from portal.web.visitor import me
 
 blueprint = Blueprint("nodes", __name__, url_prefix="/analyses/<id:tree_id>/steps")
@@ -152,6 +152,4 @@ def delete(tree_id: int, node_id: int) -> Response:
             return done("The step is deleted.", "trees.show", tree_id=tree_id)
     intro = f"It has {below} below it. All are deleted, with their results. {KEPT_RESULTS}"
     title = f"Delete the step {steps.step_named(node.step).title}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Delete")

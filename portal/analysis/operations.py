@@ -4,7 +4,6 @@ Each takes both turns, as it may delete files and jobs while a worker collects r
 """
 
 from collections.abc import Iterable, Mapping
-from itertools import count
 
 from sqlalchemy import delete, select
 
@@ -20,7 +19,7 @@ from portal.quotas import disk
 from portal.support import queue
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, TooMany
-from portal.support.text import clean_line, fold, shown
+from portal.support.text import clean_line, fold, numbered, shown
 
 MAX_NODES = 40
 MAX_PUBLIC_TREES, MAX_MEMBER_TREES = 50, 2000
@@ -45,8 +44,7 @@ def usable_table(actor: Account, table: File | None) -> File:
 
 def free_name(owner: Account, stem: str) -> str:
     taken = set(map(fold, queries.names_owned_by(owner)))
-    names = (f"{stem[:90]} {number}" if number > 1 else stem[:90] for number in count(1))
-    return next(name for name in names if fold(name) not in taken)
+    return next(name for name in numbered(stem[:90]) if fold(name) not in taken)
 
 
 def _clean_name(owner: Account, text: str, old: str = "") -> str:

@@ -17,7 +17,7 @@ from portal.support.paging import paginate
 from portal.support.text import counted
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
-from portal.web.pages import done, page, page_number
+from portal.web.pages import confirmation, done, page, page_number
 from portal.web.visitor import me
 
 blueprint = Blueprint("trees", __name__, url_prefix="/analyses")
@@ -133,7 +133,4 @@ def delete(tree_id: int) -> Response:
             operations.delete_tree(me(), tree)
             return done("The analysis is deleted.", ".index")
     intro = f"Its {counted(len(tree.nodes), 'step')} and their results go with it. {KEPT_RESULTS}"
-    title = f"Delete {tree.name}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
-    )
+    return confirmation(form, f"Delete {tree.name}?", intro, "Delete")

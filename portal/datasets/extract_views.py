@@ -1,8 +1,5 @@
 """One page extracts from a data set, a study or a file."""
 
-import re
-from itertools import count
-
 from flask import Blueprint, request
 from werkzeug import Response
 
@@ -11,11 +8,11 @@ from portal.datasets.extracts import Source
 from portal.datasets.forms import ExtractForm
 from portal.datasets.peers import fetching
 from portal.expression.conditions import names_of
-from portal.expression.selection import listed
 from portal.extensions import db
 from portal.files.queries import file_of
 from portal.models import DatasetVersion
 from portal.studies.queries import study_of
+from portal.support.text import listed
 from portal.web.gates import MEMBERS, SIGNED_IN, allow
 from portal.web.pages import done, page
 from portal.web.visitor import me
@@ -45,7 +42,7 @@ def of_file(file_id: int) -> Response:
 
 def extract_page(source: Source, to_fetch: DatasetVersion | None = None) -> Response:
     """For a peer's table that is not here yet, the form comes back with the progress."""
-    form, is_waiting = ExtractForm(name=_free_name(source)), False
+    form, is_waiting = ExtractForm(name=extracts.free_name(me(), source)), False
     conditions, samples = request.form.getlist("condition"), request.form.getlist("sample")
     if form.submitted():
         with form.refusals():
@@ -73,9 +70,3 @@ def _extract(source: Source, form: ExtractForm, samples: list[str]) -> Response:
     file, not_found = extracts.extract(me(), source, form.name.text, samples, form.ids.text)
     lacking = f" These ids are not in the table: {listed(not_found)}." if not_found else ""
     return done(f"The extract is in your files.{lacking}", "files.show", file_id=file.id)
-
-
-def _free_name(source: Source) -> str:
-    stem = re.sub(r"[/\\]", "-", source.title)[:200]
-    names = (f"{stem} extract{f' {number}' if number > 1 else ''}.tsv" for number in count(1))
-    return next(name for name in names if not extracts.is_taken(me(), name))

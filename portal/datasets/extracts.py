@@ -1,5 +1,6 @@
 """A part of a table that someone can read, as a file of their own with its conditions."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +8,6 @@ from pathlib import Path
 
 from portal.datasets import queries
 from portal.expression.conditions import Conditions, names_of
-from portal.expression.selection import listed
 from portal.extensions import db
 from portal.files import operations as files
 from portal.files import queries as file_queries
@@ -19,7 +19,7 @@ from portal.quotas.disk import Holder
 from portal.quotas.uploads import Upload
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid, NotAllowed, NotFound
-from portal.support.text import shown
+from portal.support.text import listed, numbered, shown
 
 
 @dataclass(frozen=True)
@@ -106,12 +106,18 @@ def _keep(actor: Account, upload: Upload, draft: Draft) -> File:
     return files.keep_files(actor, actor, upload, [draft])[0]
 
 
-def is_taken(actor: Account, name: str) -> bool:
+def free_name(actor: Account, source: Source) -> str:
+    stem = re.sub(r"[/\\]", "-", source.title)[:200]
+    names = (f"{each}.tsv" for each in numbered(f"{stem} extract"))
+    return next(name for name in names if not _is_taken(actor, name))
+
+
+def _is_taken(actor: Account, name: str) -> bool:
     same = file_queries.owned_by(actor).where(Resource.title == name)
     return db.session.scalar(same.limit(1)) is not None
 
 
 def _require_free_name(actor: Account, name: str) -> None:
     """So that a second click makes no second file."""
-    if is_taken(actor, name):
+    if _is_taken(actor, name):
         raise Conflict("You have a file of this name already. Choose another.", "name")

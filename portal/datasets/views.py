@@ -13,7 +13,7 @@ from portal.studies.queries import studies_of
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import MEMBERS, SIGNED_IN, allow
-from portal.web.pages import done, page, page_number, search_text
+from portal.web.pages import confirmation, done, page, page_number, search_text
 from portal.web.visitor import me
 
 blueprint = Blueprint("datasets", __name__)
@@ -71,6 +71,4 @@ def withdraw(version_id: int) -> Response:
             return done("The version is withdrawn.", ".index")
     intro = "Its table is deleted. The extracts that people have made of it stay theirs."
     title = f"Withdraw version {version.number} of {version.name}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Withdraw", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Withdraw")

@@ -10,7 +10,7 @@ from typing import IO
 from portal.expression.reader import SEPARATORS, Row, open_table
 from portal.support.errors import Refusal
 from portal.support.tables.sources import open_source, trimmed
-from portal.support.text import UNSTORABLE
+from portal.support.text import storable
 
 PREVIEW_ROWS, PREVIEW_COLUMNS, PREVIEW_CHARACTERS = 12, 10, 40
 # No log2 of a measurement is above this, and few tables of measurements stay below it.
@@ -106,6 +106,6 @@ def _as_any_table(stream: IO[bytes]) -> list[list[str]]:
 
 def _corner(cells: list[str]) -> list[str]:
     return [
-        UNSTORABLE.sub("\ufffd", cell[:PREVIEW_CHARACTERS]) + "…" * (len(cell) > PREVIEW_CHARACTERS)
+        storable(cell[:PREVIEW_CHARACTERS]) + "…" * (len(cell) > PREVIEW_CHARACTERS)
         for cell in cells[: PREVIEW_COLUMNS + 1]
     ]

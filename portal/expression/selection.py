@@ -8,7 +8,7 @@ from portal.expression.contents import Contents
 from portal.expression.reader import Row, open_table
 from portal.expression.writer import write_table
 from portal.support.errors import Invalid
-from portal.support.text import shown
+from portal.support.text import listed
 
 
 class IdList:
@@ -37,11 +37,6 @@ class IdList:
 
 def _words(line: str) -> list[str]:
     return re.findall(r'[^\s,;"]+', line)
-
-
-def listed(ids: Sequence[str]) -> str:
-    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
-    return ", ".join(shown(each, 40) for each in ids[:5]) + more
 
 
 def write_part(

@@ -3,11 +3,10 @@
 import secrets
 import shlex
 
-from flask import Blueprint, make_response, render_template, request
+from flask import Blueprint, request
 from sqlalchemy.orm import joinedload
 from werkzeug import Response
 
-from portal.extensions import db
 from portal.jobs import allowance, operations, tools
 from portal.jobs.downloads import download, tail
 from portal.jobs.folders import LOGS, JobFolder, result_named
@@ -18,12 +17,12 @@ from portal.jobs.tools import Tool
 from portal.models import Job
 from portal.quotas import disk
 from portal.quotas.disk import Holder
-from portal.quotas.uploads import Upload, drain_request
+from portal.quotas.uploads import Upload
 from portal.support.errors import InvalidFields, Refusal
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
-from portal.web.pages import done, page, page_number, require_csrf_token
+from portal.web.pages import confirmation, done, page, page_number, require_csrf_token
 from portal.web.visitor import me
 
 blueprint = Blueprint("jobs", __name__, url_prefix="/jobs")
@@ -70,8 +69,6 @@ def submit(tool_id: str) -> Response:
     except Repeated as repeated:
         handle = repeated.handle
     except Refusal as refusal:
-        db.session.rollback()
-        drain_request()
         return _tool_page(tool, values, refusal)
     return done("The job is submitted.", ".show", handle=handle)
 
@@ -86,10 +83,8 @@ def _tool_page(tool: Tool, values: dict[str, str], refusal: Refusal | None) -> R
     causes = refusal.causes if isinstance(refusal, InvalidFields) else {}
     is_beside_fields = causes and causes.keys() <= {*tool.inputs, *tool.parameters}
     message = refusal.message if refusal and not is_beside_fields else None
-    html = render_template(
-        "jobs/submit.html", tool=tool, values=values, causes=causes, message=message
-    )
-    return make_response(html, refusal.status if refusal else 200)
+    context = {"tool": tool, "values": values, "causes": causes, "message": message}
+    return page("jobs/submit.html", refusal=refusal, **context)
 
 
 @blueprint.get("/<handle>")
@@ -118,10 +113,7 @@ def delete(handle: str) -> Response:
         with form.refusals():
             operations.delete_job(me().id, handle)
             return done("The job is deleted.", ".index")
-    intro = "Its input files and results are deleted." + (
-        "" if job.is_over else " It is stopped first."
-    )
-    title = f"Delete this {job.tool} job?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
-    )
+    intro = "Its input files and results are deleted."
+    if not job.is_over:
+        intro += " It is stopped first."
+    return confirmation(form, f"Delete this {job.tool} job?", intro, "Delete")

@@ -66,8 +66,7 @@ def remember(fingerprints: set[str]) -> None:
 
 
 def read_tables(address: str) -> Tables:
-    with other_database.connected(address) as connection:
-        return {name: other_database.read_rows(connection, name, COLUMNS[name]) for name in COLUMNS}
+    return other_database.read_tables(address, COLUMNS)
 
 
 def write_tables(address: str, force: bool = False) -> Export:

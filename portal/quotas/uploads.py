@@ -18,7 +18,7 @@ from portal.extensions import db
 from portal.models import Allocation
 from portal.quotas import disk
 from portal.quotas.disk import MB, Holder
-from portal.support.errors import Invalid, TooLarge
+from portal.support.errors import Invalid, Refusal, TooLarge
 from portal.support.times import now
 
 CHUNK = 256 * 1024
@@ -93,10 +93,14 @@ class Upload:
 @contextmanager
 def receiving(holder: Holder, path: str, file_prefix: str) -> Iterator[Upload]:
     """Reads the request's body. The parts whose names have the prefix are the files."""
-    with reserving(holder, path) as upload:
-        with ExitStack() as open_files:
-            _Receiver(upload, file_prefix, open_files).read()
-        yield upload
+    try:
+        with reserving(holder, path) as upload:
+            with ExitStack() as open_files:
+                _Receiver(upload, file_prefix, open_files).read()
+            yield upload
+    except Refusal:
+        drain_request()
+        raise
 
 
 @contextmanager

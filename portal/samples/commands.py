@@ -8,6 +8,7 @@ from portal.samples import scan as scanning
 from portal.samples import takeover
 from portal.support.commands import in_portal
 from portal.support.errors import Invalid
+from portal.support.other_database import read_tables
 from portal.support.text import counted
 
 
@@ -37,7 +38,7 @@ def scan(no_hashes: bool) -> str:
 @in_portal
 def import_bam_server(database_url: str, dry_run: bool) -> str:
     """Take over the applications, users, samples and attributions of a bam-server's database."""
-    tables = takeover.read_tables(database_url)
+    tables = read_tables(database_url, takeover.TABLES)
     outcome = takeover.take_over(COMMAND_LINE, tables, lambda line: click.echo(line, err=True))
     if dry_run:
         db.session.rollback()

@@ -5,8 +5,7 @@ import re
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import count, product
-from typing import Any
+from itertools import product
 
 from sqlalchemy import select
 
@@ -34,13 +33,10 @@ from portal.models import (
 )
 from portal.samples import operations, queries, storage
 from portal.samples.operations import Details
-from portal.support import other_database
 from portal.support.database import exclusive
 from portal.support.errors import Conflict, Refusal
-from portal.support.other_database import Outcome, fate_of, flag_in, remark_in, text_in
-from portal.support.text import counted, shown
-
-Row = dict[str, Any]
+from portal.support.other_database import Outcome, Row, Tables, fate_of, flag_in, remark_in, text_in
+from portal.support.text import counted, numbered, shown
 
 TABLES = {
     "apps": ("id", "iss", "key", "algorithm", "description", "isActive"),
@@ -50,14 +46,9 @@ TABLES = {
 }
 
 
-def read_tables(address: str) -> dict[str, list[Row]]:
-    with other_database.connected(address) as connection:
-        return {name: other_database.read_rows(connection, name, TABLES[name]) for name in TABLES}
-
-
 @exclusive
 def take_over(
-    actor: Actor, tables: dict[str, list[Row]], progress: Callable[[str], None] = lambda _: None
+    actor: Actor, tables: Tables, progress: Callable[[str], None] = lambda _: None
 ) -> Outcome:
     """Run again, it makes keys and flags what the other database says now. It deletes nothing."""
     require_administrator(actor)
@@ -65,9 +56,7 @@ def take_over(
 
 
 class _Takeover:
-    def __init__(
-        self, actor: Actor, tables: dict[str, list[Row]], progress: Callable[[str], None]
-    ) -> None:
+    def __init__(self, actor: Actor, tables: Tables, progress: Callable[[str], None]) -> None:
         self._actor, self._tables, self._progress = actor, tables, progress
         self._outcome = Outcome()
         self._read = queries.read_right()
@@ -115,41 +104,42 @@ class _Takeover:
             self._outcome.notes.append(f"{what}: {refusal.message}")
 
     def _application(self, row: Row) -> str:
-        iss, algorithm = text_in(row["iss"]), text_in(row["algorithm"])
-        tokens = Tokens(iss, text_in(row["key"]), algorithm, may_be_weak=True)
-        was_blocked = False
+        iss, is_active = text_in(row["iss"]), flag_in(row["isActive"])
+        tokens = Tokens(iss, text_in(row["key"]), text_in(row["algorithm"]), may_be_weak=True)
         if issuer := issuers.find_issuer(iss.strip()):
-            application = issuer.application
-            # Or whoever registered the issuer first would be handed its users and their samples.
-            if application.owner and not application.owner.is_administrator:
-                raise Conflict(
-                    f"{application.owner.username} has registered {shown(iss, 255)} here, as "
-                    f"{application.name}. Delete that application, and import again."
-                )
-            # Whoever added it could delete it, with all that is imported into it.
-            issuer.added_by_id = None
-            if not flag_in(row["isActive"]) and not application.is_blocked:
-                # First, as the row's key may have been made unreadable on purpose.
-                applications.block(self._actor, application)
-                was_blocked = True
-            own = {
-                name: getattr(issuer, name) for name in ("username_claim", "audience", "origins")
-            }
-            has_changed = applications.edit_tokens(self._actor, application, replace(tokens, **own))
+            application, has_changed = issuer.application, self._update(issuer, tokens, is_active)
         else:
             # bam-server answered browsers from anywhere.
-            tokens = replace(tokens, origins=[ANY_ORIGIN])
-            application = applications.insert_ownerless(
-                self._actor, tokens, remark_in(row["description"])
-            )
+            tokens, description = replace(tokens, origins=[ANY_ORIGIN]), row["description"]
+            application = applications.insert_ownerless(self._actor, tokens, remark_in(description))
             has_changed = False
-        if flag_in(row["isActive"]) == application.is_blocked:
-            switch = applications.approve if application.is_blocked else applications.block
-            switch(self._actor, application)
-            has_changed = True
+            self._new.add(application)
+        has_changed |= self._switch(application, is_active)
         self._applications[row["id"]] = application
-        self._new |= set() if issuer else {application}
-        return fate_of(issuer is None, has_changed or was_blocked)
+        return fate_of(issuer is None, has_changed)
+
+    def _update(self, issuer: Issuer, tokens: Tokens, is_active: bool) -> bool:
+        application = issuer.application
+        # Or whoever registered the issuer first would be handed its users and their samples.
+        if application.owner and not application.owner.is_administrator:
+            raise Conflict(
+                f"{application.owner.username} has registered {shown(tokens.iss, 255)} here, as "
+                f"{application.name}. Delete that application, and import again."
+            )
+        # Whoever added it could delete it, with all that is imported into it.
+        issuer.added_by_id = None
+        # First, as the row's key may have been made unreadable on purpose.
+        was_blocked = not is_active and self._switch(application, False)
+        own = {name: getattr(issuer, name) for name in ("username_claim", "audience", "origins")}
+        is_edited = applications.edit_tokens(self._actor, application, replace(tokens, **own))
+        return is_edited or was_blocked
+
+    def _switch(self, application: Application, is_active: bool) -> bool:
+        """Says whether that changed it."""
+        if is_active != application.is_blocked:
+            return False
+        (applications.approve if is_active else applications.block)(self._actor, application)
+        return True
 
     def _user(self, row: Row) -> str:
         application, name = self._applications.get(row["app_id"]), text_in(row["username"])
@@ -279,8 +269,7 @@ def _names_for(label: str) -> Iterator[str]:
     # Two labels that differ only in their punctuation stay two groups.
     mark = "" if plain == label else f" {hashlib.sha256(label.encode()).hexdigest()[:4]}"
     yield label
-    for number in count(1):
-        yield f"bam-server {plain}{mark}" + (f" {number}" if number > 1 else "")
+    yield from numbered(f"bam-server {plain}{mark}")
 
 
 def _has_manager(group: Group) -> bool:

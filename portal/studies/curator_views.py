@@ -3,7 +3,6 @@
 from flask import Blueprint, request
 from werkzeug import Response
 
-from portal.extensions import db
 from portal.files import operations as files
 from portal.quotas import disk, uploads
 from portal.quotas.disk import Holder, OverQuota
@@ -69,13 +68,9 @@ def complete(order_id: int) -> Response:
                 orders.complete(me(), found, received, draft)
                 return done("Completed. The member is told.", ".order", order_id=order_id)
         except Refusal as error:
-            db.session.rollback()
-            uploads.drain_request()
             refusal = error
     advice = f"It counts against the quota of {owner.username}, which an administrator can raise."
     if isinstance(refusal, OverQuota):
         refusal.message = f"There is no room for this table. {advice}"
     room = disk.room_of(owner)._replace(advice=advice)
-    response = page("studies/complete.html", order=found, refusal=refusal, room=room)
-    response.status_code = refusal.status if refusal else 200
-    return response
+    return page("studies/complete.html", order=found, refusal=refusal, room=room)

@@ -6,7 +6,6 @@ from sqlalchemy import select
 
 from portal import audit
 from portal.audit import Event
-from portal.expression.selection import listed
 from portal.extensions import db
 from portal.files import operations as files
 from portal.files.operations import Draft
@@ -18,7 +17,7 @@ from portal.support.database import exclusive
 from portal.support.errors import Conflict, Invalid
 from portal.support.links import link_to
 from portal.support.mail import queue_mail
-from portal.support.text import clean_line, clean_paragraphs, shown
+from portal.support.text import clean_line, clean_paragraphs, listed, shown
 from portal.support.times import now
 
 

@@ -9,7 +9,7 @@ from portal.studies.forms import RequestForm, StudyForm
 from portal.support.paging import paginate
 from portal.web.forms import PageForm
 from portal.web.gates import MEMBERS, allow
-from portal.web.pages import done, page, page_number
+from portal.web.pages import confirmation, done, page, page_number
 from portal.web.visitor import me
 
 blueprint = Blueprint("studies", __name__, url_prefix="/studies")
@@ -86,7 +86,4 @@ def delete(study_id: int) -> Response:
     intro = (
         "Its list of samples and its orders go with it. Its tables stay among the owner's files."
     )
-    title = f"Delete {study.name}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
-    )
+    return confirmation(form, f"Delete {study.name}?", intro, "Delete")

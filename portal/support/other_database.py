@@ -1,7 +1,7 @@
 """The database of a system that the portal takes over from."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,7 +21,11 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from portal.config import PARSERS
 from portal.support.errors import Invalid
-from portal.support.text import UNSTORABLE
+from portal.support.faults import cause_of
+from portal.support.text import storable
+
+Row = dict[str, Any]
+Tables = dict[str, list[Row]]
 
 
 @dataclass
@@ -60,7 +64,7 @@ def connected(address: str, must_exist: bool = True) -> Iterator[Connection]:
         with engine.begin() as connection:
             yield connection
     except DBAPIError as error:
-        raise Invalid(f"The other database failed: {' '.join(str(error.orig).split())}") from None
+        raise Invalid(f"The other database failed: {cause_of(error)}") from None
     except TypeError:
         raise Invalid("The database address has an option that its driver lacks.") from None
     finally:
@@ -80,8 +84,13 @@ def find_table(connection: Connection, name: str, columns: Sequence[str]) -> Tab
     return table(stored, *(column(spelled[each.lower()]) for each in columns))
 
 
-def read_rows(connection: Connection, name: str, columns: Sequence[str]) -> list[dict[str, Any]]:
-    """In the order of the first column."""
+def read_tables(address: str, layout: Mapping[str, Sequence[str]]) -> Tables:
+    """The layout has each table's columns. Rows come in the order of the first."""
+    with connected(address) as connection:
+        return {name: _rows(connection, name, columns) for name, columns in layout.items()}
+
+
+def _rows(connection: Connection, name: str, columns: Sequence[str]) -> list[Row]:
     source = find_table(connection, name, columns)
     rows = connection.execute(select(source).order_by(source.c[0]))
     return [dict(zip(columns, row, strict=True)) for row in rows]
@@ -102,7 +111,7 @@ def flag_in(value: object) -> bool:
 
 def remark_in(value: object) -> str:
     """Free text, in which a stray control character is no reason to lose the row."""
-    return UNSTORABLE.sub("\ufffd", text_in(value))
+    return storable(text_in(value))
 
 
 def fate_of(is_new: bool, has_changed: bool) -> str:

@@ -8,7 +8,7 @@ from portal.extensions import db
 from portal.models import DatasetVersion, Peer
 from portal.web.forms import PageForm
 from portal.web.gates import ADMINISTRATORS, allow
-from portal.web.pages import done, load, page
+from portal.web.pages import confirmation, done, load, page
 from portal.web.visitor import me
 
 blueprint = Blueprint("peers", __name__, url_prefix="/admin/peers")
@@ -49,7 +49,4 @@ def remove(peer_id: int) -> Response:
             operations.remove_peer(me(), peer)
             return done("The peer is removed.", ".index")
     intro = "Its data sets are no longer offered. The extracts that people have made stay theirs."
-    title = f"Remove the peer {peer.name}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Remove", is_dangerous=True
-    )
+    return confirmation(form, f"Remove the peer {peer.name}?", intro, "Remove")

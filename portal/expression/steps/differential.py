@@ -5,11 +5,10 @@ from scipy.special import stdtr
 
 from portal.expression.conditions import Conditions, names_of
 from portal.expression.contents import LARGEST_LOGARITHM
-from portal.expression.selection import listed
 from portal.expression.steps import plots
 from portal.expression.steps.work import Matrix, Values, Work
 from portal.support.errors import Invalid
-from portal.support.text import counted, shown
+from portal.support.text import counted, listed, shown
 
 COLUMNS = ["mean_a", "mean_b", "log_fold_change", "t", "p", "p_bh", "p_holm"]
 LEVEL = 0.05

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from portal.expression.selection import IdList, listed
+from portal.expression.selection import IdList
 from portal.expression.steps.work import Matrix, Work
 from portal.support.errors import Invalid
 from portal.support.tables.decoding import detect_encoding
-from portal.support.text import counted
+from portal.support.text import counted, listed
 
 _NEEDED = {"log_fold_change", "p", "p_bh", "p_holm"}
 

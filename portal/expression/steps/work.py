@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 from portal.expression.conditions import Conditions, matched, read_conditions
 from portal.expression.contents import LARGEST_LOGARITHM, Contents
 from portal.expression.reader import open_table
-from portal.expression.selection import listed
 from portal.expression.steps import PROVENANCE
 from portal.expression.writer import write_table
 from portal.support.errors import Invalid
-from portal.support.text import counted
+from portal.support.text import counted, listed
 
 Values = NDArray[np.float64]
 
