@@ -40,7 +40,8 @@ def add() -> Response:
             kind = kinds.add_kind(me(), form.kind.text, rights)
             return done("The kind is saved.", ".index", kind=kind.key)
     intro = (
-        "Another service can have the portal decide on its things. Name a kind again to add rights."
+        "Another service can let the portal decide who may use its reports, wiki pages or "
+        "anything else. Each of these is a kind. To add rights to a kind, name it again."
     )
     return page("form.html", form=form, title="Add a kind", intro=intro, button="Add kind")
 
@@ -102,7 +103,7 @@ def delete_resource(resource_id: int) -> Response:
         "access/removal.html",
         form=form,
         title=f"Delete {resource.title}?",
-        intro="Its grants go with it. This cannot be undone.",
+        intro="The rights granted on it go with it. This cannot be undone.",
         button="Delete",
         forecast=what_if.without_resource(me(), resource),
     )

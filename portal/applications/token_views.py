@@ -49,7 +49,7 @@ def add_user(application_id: int) -> Response:
             return done(
                 f"Added {account.username}.", "applications.show", application_id=application.id
             )
-    intro = "They can read a sample once it is attributed to them."
+    intro = "They can read a sample once they are given access to it."
     title = f"Add a user to {application.name}"
     return page("form.html", form=form, title=title, intro=intro, button="Add user")
 
@@ -64,7 +64,7 @@ def remove_user(application_id: int) -> Response:
         with form.refusals():
             token_users.remove_user(me(), application, name)
             return done("The user is removed.", "applications.show", application_id=application.id)
-    intro = "Their tokens stop working, and their attributions are deleted."
+    intro = "Their tokens stop working, and they lose their access to samples."
     return page(
         "form.html", form=form, title=title, intro=intro, button="Remove", is_dangerous=True
     )

@@ -126,8 +126,11 @@ def delete(application_id: int) -> Response:
         with form.refusals():
             operations.delete_application(me(), application)
             return done("The application is deleted.", ".index")
-    users = counted(queries.count_users(application), "user")
-    intro = f"Its {users} go with it, with their jobs and rights. Its name is never used again."
+    intro = "Its name is never used again."
+    if users := queries.count_users(application):
+        intro = (
+            f"This deletes its {counted(users, 'user')} too, with their jobs and rights. {intro}"
+        )
     title = f"Delete {application.name}?"
     return page(
         "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True

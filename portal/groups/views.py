@@ -189,7 +189,7 @@ def delete(group_id: int) -> Response:
             operations.delete_group(me(), group)
             return done(f"The group {group.name} is deleted.", ".index")
     people = counted(queries.sizes([group]).get(group.id, 0), "person", "people")
-    rights = counted(count_grants(Grant.principal_id == group.id), "grant")
+    rights = counted(count_grants(Grant.principal_id == group.id), "right")
     return page(
         "access/removal.html",
         form=form,

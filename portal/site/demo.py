@@ -10,24 +10,38 @@ from sqlalchemy import select
 from portal.access import operations as access
 from portal.access.principals import group_named
 from portal.access.queries import kind_named, right_named
+from portal.access_requests.operations import ask
 from portal.accounts import hashing
 from portal.accounts import operations as accounts
 from portal.accounts.names import Profile
 from portal.analysis import operations as trees
+from portal.analysis.steps import step_named
+from portal.applications import operations as applications
 from portal.config import bundled, settings
 from portal.datasets import extracts
 from portal.datasets import operations as datasets
 from portal.datasets.operations import Publication
 from portal.extensions import db
 from portal.groups import operations as groups
+from portal.jobs import operations as jobs
+from portal.jobs.orders import order_for
 from portal.jobs.tools import tools_folder
-from portal.models import COMMAND_LINE, Account, AccountType, MemberRequest, Resource
+from portal.models import (
+    COMMAND_LINE,
+    Account,
+    AccountType,
+    AuthType,
+    DatasetVersion,
+    MemberRequest,
+    Resource,
+)
 from portal.models.identity import EVERYONE
 from portal.odk import operations as odk
+from portal.quotas import disk, uploads
 from portal.samples import operations as samples
 from portal.samples.operations import Details
 from portal.samples.queries import read_right
-from portal.site import demo_data
+from portal.site import demo_data, demo_past
 from portal.studies import operations as studies
 from portal.studies.orders import request_order
 from portal.support.database import exclusive
@@ -62,7 +76,8 @@ def _add_people_and_rights() -> tuple[str, dict[str, Account]]:
     if db.session.scalar(someone.limit(1)) or db.session.scalar(select(Resource.id).limit(1)):
         raise Conflict("The demo needs an empty instance. Name a new folder in PORTAL_INSTANCE.")
     password = hashing.temporary_password()
-    people = {
+    visitors = {each.username: each for each in demo_past.add_visitors()}
+    people = visitors | {
         name: accounts.add_account(
             COMMAND_LINE, name, f"{name}@example.org", account_type, profile, password=password
         )[0]
@@ -72,6 +87,7 @@ def _add_people_and_rights() -> tuple[str, dict[str, Account]]:
     _grant_examples(people)
     _add_sample(people)
     _offer_installed_tools()
+    _register_application(people["omar"])
     db.session.add(
         MemberRequest(
             name="Ines Duarte",
@@ -86,7 +102,7 @@ def _add_people_and_rights() -> tuple[str, dict[str, Account]]:
 
 
 def _add_workspace(people: dict[str, Account]) -> None:
-    """A data set, an analysis of it that runs once the portal does, and an order that waits."""
+    """A data set, an analysis and a job that run once the portal does, and an order that waits."""
     mei, wren = people["mei"], people["wren"]
     about = "Made-up seedlings after heat and after cold, on a linear scale."
     publication = Publication("Temperature stress", about, demo_data.CONDITIONS)
@@ -94,9 +110,36 @@ def _add_workspace(people: dict[str, Account]) -> None:
     source = extracts.of_version(wren, version)
     table, _ = extracts.extract(wren, source, "stress.tsv", list(source.conditions), "")
     trees.run_tree(wren, trees.create_tree(wren, "Heat against control", table, True))
+    _submit_job(wren)
+    _fill_quota(people["priya"], version)
     sites = {f"{site}_{number}": site for site in ("upstream", "estuary") for number in (1, 2, 3)}
     details = studies.Details("Mussel gills", "From two sites on the river.", None, sites)
     request_order(people["omar"], studies.create_study(people["omar"], details), "They are on ice.")
+
+
+def _submit_job(owner: Account) -> None:
+    with uploads.reserving(disk.Holder.of(owner), jobs.new_folder()) as upload:
+        inputs = {"infile": upload.store("infile", [demo_data.expression_table()])}
+        order = order_for(step_named("FILTER"), {"top": "20"}, inputs)
+        order.metadata["clientJobName"] = "The 20 most variable genes"
+        jobs.submit(owner, order, upload)
+
+
+def _fill_quota(owner: Account, version: DatasetVersion) -> None:
+    source = extracts.of_version(owner, version)
+    extracts.extract(owner, source, "stress.tsv", list(source.conditions), "")
+    owner.quota_bytes = round(disk.use_of(owner).used * 1.05)
+
+
+def _register_application(owner: Account) -> None:
+    """One that waits for an administrator."""
+    details = {
+        "long_name": "Phylogenies for the field course",
+        "first_name": owner.first_name,
+        "last_name": owner.last_name,
+        "email": owner.email or "",
+    }
+    applications.register(owner, owner, "phylo_course", AuthType.UMBRELLA, details, "service")
 
 
 def _grant_examples(people: dict[str, Account]) -> None:
@@ -122,6 +165,9 @@ def _grant_examples(people: dict[str, Account]) -> None:
     ):
         rights = [right_named(kind_named("form"), key) for key in keys]
         access.grant_missing(people["ada"], [forms[form_id].resource], rights, holder)
+    water, submit = forms["water-sample"].resource, right_named(kind_named("form"), "submit")
+    access.set_requestable(people["ada"], water, True)
+    ask(people["jay"], water, submit, "I would like to test the pond behind our school.")
 
 
 def _add_sample(people: dict[str, Account]) -> None:

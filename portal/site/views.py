@@ -8,8 +8,10 @@ from portal.applications.queries import count_waiting, with_weak_keys
 from portal.config import settings
 from portal.directory import sync
 from portal.extensions import db
-from portal.models import MemberRequest, Peer
+from portal.models import AccountType, MemberRequest, Peer
 from portal.quotas import disk
+from portal.quotas import queries as quota_queries
+from portal.site import overview
 from portal.studies.queries import count_open_orders
 from portal.support.mail import QueuedMail
 from portal.support.paging import paginate
@@ -19,6 +21,8 @@ from portal.web.pages import page, page_number
 from portal.web.visitor import me, signed_in_account
 
 blueprint = Blueprint("site", __name__)
+
+MOST_LISTED = 5
 
 
 @blueprint.get("/")
@@ -45,10 +49,11 @@ def health() -> Response:
 @allow(ADMINISTRATORS)
 def admin() -> Response:
     stuck = select(func.count()).select_from(QueuedMail).where(QueuedMail.last_error != "")
+    used = quota_queries.used_by_account_type()
+    public = disk.Use(used[AccountType.PUBLIC], int(settings().all_public_quota_mb * disk.MB))
+    free = disk.free_bytes()
     return page(
         "site/admin.html",
-        summary=account_queries.summary(),
-        dormant_days=account_queries.DORMANT_AFTER.days,
         requests=db.session.scalar(select(func.count()).select_from(MemberRequest)),
         applications=count_waiting(),
         access_requests=count_waiting_for(me()),
@@ -56,6 +61,19 @@ def admin() -> Response:
         failing_peers=db.session.scalars(select(Peer).where(Peer.fault != "")).all(),
         weak_keys=with_weak_keys(),
         stuck_mail=db.session.scalar(stuck),
+        full_accounts=quota_queries.fullest_accounts(MOST_LISTED),
+        full_applications=quota_queries.fullest_applications(MOST_LISTED),
+        full_public_space=quota_queries.is_nearly_full(public) and public,
+        is_disk_low=free < settings().free_disk_floor_mb * disk.MB,
+        summary=account_queries.summary(),
+        dormant_days=account_queries.DORMANT_AFTER.days,
+        new_accounts=overview.new_accounts_by_month(),
+        sign_ins=overview.sign_ins_by_day(),
+        jobs=overview.jobs_by_day(),
+        analyses=overview.analyses_by_day(),
+        most_rows=overview.MOST_ROWS,
+        used=used,
+        free=free,
     )
 
 

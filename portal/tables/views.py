@@ -39,7 +39,7 @@ def import_(name: str) -> Response:
             report = _apply(layout, token) if token else _preview(layout, form)
             if report.faults:
                 faults = counted(len(report.faults), "row")
-                raise Invalid(f"Nothing was imported. Mend {faults}, and choose the file again.")
+                raise Invalid(f"Nothing was imported. Correct {faults}, and send the file again.")
             if token:
                 return done(f"Imported {name}: {report.summary}.", ".index")
     return page("tables/import.html", form=form, name=name, layout=layout, report=report)

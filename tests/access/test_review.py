@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.harness.browser import words
 from tests.harness.samples import add_sample, token_user
 from tests.harness.workspace import id_in, share, upload
 
@@ -24,7 +23,7 @@ def field(portal):
 
 def fates(page):
     return [
-        [words(row.td) for row in page.html.select(f"#{fate} tbody tr")]
+        [next(row.td.stripped_strings) for row in page.html.select(f"#{fate} tbody tr")]
         for fate in ("lost", "kept")
     ]
 
@@ -92,7 +91,7 @@ def test_who_and_what_lead_to_why(portal, field):
     who = ada.get(portal.form_path("survey")).follow("See everyone who can reach it")
     assert who.first_column() == ["mei", "wren"]
     what = who.follow("wren")
-    assert "Survey form Download" in what.text
+    assert "Survey Form Download" in what.text
     assert "through field, until 1 Jan 2099" in what.text
     why = what.follow("Download on Survey for wren: why?")
     assert "Allowed: wren holds Download on Survey" in why.text
@@ -142,7 +141,7 @@ def test_ends_are_set_on_the_pages_and_hold_at_once(portal, field, later):
     page = (
         portal.browser("ada")
         .get(portal.form_path("survey"))
-        .follow("End Download on Survey for field")
+        .follow("Set an end for Download on Survey for field")
     )
     assert page.value("expires") == "2099-01-01"
     assert "has passed" in page.press("Save", expires="2020-01-01").error("expires")
