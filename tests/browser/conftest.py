@@ -6,9 +6,17 @@ from tests.harness.browser import PASSWORD
 
 
 @pytest.fixture
-def visit():
-    """`visit(url, "ada")` opens a window of its own in Chromium, signed in."""
+def chromium():
     executable = needs.program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-quic"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(chromium):
+    """`visit(url, "ada")` opens a window of its own in Chromium, signed in."""
     complaints = []
 
     def note(message):
@@ -27,8 +35,5 @@ def visit():
             page.get_by_role("button", name="Sign out").wait_for()
         return page
 
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=executable, args=["--disable-quic"])
-        yield open_window
-        chromium.close()
+    yield open_window
     assert complaints == []
