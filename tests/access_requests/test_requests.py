@@ -55,8 +55,8 @@ def test_only_its_deciders_answer_and_only_its_maker_withdraws(portal, survey):
     browsers = [*map(portal.browser, ("mei", "omar", "carl", "wren"))]
     with portal.unchanged():
         for browser in browsers:
-            assert browser.post(f"/access/requests/{request_id}", answer="approve").status > 400
-            assert browser.post(f"/access/resources/{survey}/requestable").status > 400
+            for path in (f"requests/{request_id}", f"resources/{survey}/requestable"):
+                assert browser.post(f"/access/{path}", answer="approve").status in {403, 404}
         assert browsers[1].post(f"/access/ask/withdraw/{request_id}").status == 403
 
 
