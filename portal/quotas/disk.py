@@ -71,10 +71,13 @@ def _quota_of(account: Account | None) -> int:
     return int((settings().member_quota_mb if is_member else settings().public_quota_mb) * MB)
 
 
+def counted_size() -> ColumnElement[int]:
+    """Nothing once it has ended. As a condition, SQLite would reach every row through an index."""
+    return case((Allocation.ends_at <= now(), 0), else_=Allocation.size)
+
+
 def _sum(*whose: ColumnElement[bool]) -> ScalarSelect[int]:
-    # With this as a condition, SQLite would reach every row through the index of the ends.
-    size = case((Allocation.ends_at <= now(), 0), else_=Allocation.size)
-    return select(func.coalesce(func.sum(size), 0)).where(*whose).scalar_subquery()
+    return select(func.coalesce(func.sum(counted_size()), 0)).where(*whose).scalar_subquery()
 
 
 def _total(*whose: ColumnElement[bool]) -> int:
