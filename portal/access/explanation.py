@@ -39,7 +39,7 @@ _SENTENCES = {
     Reason.ACCOUNT_DISABLED: "The account is disabled.",
     Reason.ACCOUNT_NOT_ACTIVATED: "The account has only a temporary password.",
     Reason.APPLICATION_INACTIVE: "The account's application is switched off.",
-    Reason.RESOURCE_INACTIVE: "The resource is not active.",
+    Reason.RESOURCE_INACTIVE: "It is switched off.",
 }
 
 

@@ -61,4 +61,12 @@ class Event(StrEnum):
 
     @property
     def label(self) -> str:
-        return self.replace(".", " ").replace("_", " ").capitalize()
+        return _LABELS.get(self) or self.replace(".", " ").replace("_", " ").capitalize()
+
+
+_LABELS = {
+    Event.SIGNED_IN: "Signed in",
+    Event.SIGN_IN_FAILED: "Sign-in failed",
+    Event.GRANTED: "Right granted",
+    Event.REVOKED: "Right revoked",
+}
