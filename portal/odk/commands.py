@@ -5,8 +5,10 @@ import click
 from portal.extensions import db
 from portal.models import COMMAND_LINE
 from portal.odk import database, operations, takeover, xform
+from portal.odk.export import write_tables
 from portal.support.commands import in_portal
 from portal.support.database import after_commit, refresh_statistics
+from portal.support.other_database import read_tables
 from portal.support.text import counted, shown
 
 
@@ -34,7 +36,7 @@ def add(file: BinaryIO) -> str:
 @in_portal
 def import_odk(database_url: str, dry_run: bool) -> str:
     """Take over the rights, forms and grants of an ODK rights database."""
-    tables = database.read_tables(database_url)
+    tables = read_tables(database_url, database.COLUMNS)
     outcome = takeover.take_over(COMMAND_LINE, tables, lambda line: click.echo(line, err=True))
     if dry_run:
         db.session.rollback()
@@ -49,7 +51,7 @@ def import_odk(database_url: str, dry_run: bool) -> str:
 @in_portal
 def export_odk(database_url: str, force: bool) -> str:
     """Replace the rows of the four tables of an ODK rights database with the portal's."""
-    export = database.write_tables(database_url, force)
+    export = write_tables(database_url, force)
     counts = (
         f"{name}: {counted(number, 'row')}, in place of {export.replaced[name]:,}."
         for name, number in export.counts.items()

@@ -1,7 +1,7 @@
 """Takes over an ODK rights database. What cannot be taken is reported, and left out."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeVar
 
 from sqlalchemy import select, update
 
@@ -26,15 +26,29 @@ from portal.models import (
 )
 from portal.models.principal import MAX_KEY_LENGTH
 from portal.odk import database, operations, queries
-from portal.odk.database import GROUP_GRANTS, USER_GRANTS, Row, Tables
+from portal.odk.database import GROUP_GRANTS, USER_GRANTS
 from portal.support.database import batches, exclusive
 from portal.support.errors import Conflict, Invalid, NotFound, Refusal
-from portal.support.other_database import Outcome, fate_of, remark_in, text_in
+from portal.support.other_database import Outcome, Row, Tables, fate_of, remark_in, text_in
 from portal.support.text import clean_exact, counted, shown
 
 T = TypeVar("T")
 PROGRESS_EVERY = 20_000
 REMOVED_HERE = "The portal has had this row, and it was removed or changed here since."
+
+
+class _Wanted(NamedTuple):
+    """A grant of the other database."""
+
+    table: str
+    row: Row
+    form: Form
+    right: Right
+    holder: Identity
+
+    @property
+    def public_id(self) -> str:
+        return text_in(self.row["PK_FORM_RIGHTS"])
 
 
 @exclusive
@@ -70,16 +84,14 @@ class _Takeover:
     def _each(self, table: str, take: Callable[[Row], str]) -> None:
         for row in self._tables[table]:
             try:
-                fate = take(row)
+                self._outcome.counts[table, take(row)] += 1
             except Refusal as refusal:
-                fate = self._skip(table, row, refusal.message)
-            self._outcome.counts[table, fate] += 1
+                self._skip(table, row, refusal.message)
 
-    def _skip(self, table: str, row: Row, why: str) -> str:
-        self._outcome.notes.append(
-            f"Skipped {shown(text_in(next(iter(row.values()))))} of {table}: {why}"
-        )
-        return "skipped"
+    def _skip(self, table: str, row: Row, why: str) -> None:
+        key = text_in(next(iter(row.values())))
+        self._outcome.notes.append(f"Skipped {shown(key)} of {table}: {why}")
+        self._outcome.counts[table, "skipped"] += 1
 
     def _note_key(self, table: str, key: str, is_here: bool) -> None:
         mark = database.fingerprint(table, key)
@@ -127,7 +139,16 @@ class _Takeover:
         )
 
     def _grants(self) -> None:
-        wanted: list[tuple[str, Row, Form, Right, Identity]] = []
+        wanted = list(self._wanted())
+        self._write(wanted)
+        config, outside = settings(), (Namespace.OUTSIDE_USER, Namespace.OUTSIDE_GROUP)
+        if wanted and all(each.holder.namespace in outside for each in wanted):
+            self._outcome.notes.append(
+                f"No id is in MAILTO_DOMAIN ({config.mailto_domain}) or ROOT_DOMAIN "
+                f"({config.root_domain}), so no account or group of the portal gets these rights."
+            )
+
+    def _wanted(self) -> Iterator[_Wanted]:
         config = settings()
         for table, column, parse in (
             (USER_GRANTS, "FK_USER", Identity.parse_user),
@@ -139,81 +160,71 @@ class _Takeover:
                     if len(holder.key) > MAX_KEY_LENGTH:
                         raise Invalid("The id is too long.")
                     form = _referred_to(self._their_forms, row["FK_FORM"], "form")
-                    wanted.append(
-                        (
-                            table,
-                            row,
-                            form,
-                            _referred_to(self._their_rights, row["FK_RIGHT"], "right"),
-                            holder,
-                        )
-                    )
+                    right = _referred_to(self._their_rights, row["FK_RIGHT"], "right")
+                    yield _Wanted(table, row, form, right, holder)
                 except Refusal as refusal:
-                    self._outcome.counts[table, self._skip(table, row, refusal.message)] += 1
-        self._write(wanted)
-        outside = (Namespace.OUTSIDE_USER, Namespace.OUTSIDE_GROUP)
-        if wanted and all(each[-1].namespace in outside for each in wanted):
-            self._outcome.notes.append(
-                f"No id is in MAILTO_DOMAIN ({config.mailto_domain}) or ROOT_DOMAIN "
-                f"({config.root_domain}), so no account or group of the portal gets these rights."
-            )
+                    self._skip(table, row, refusal.message)
 
-    def _write(self, wanted: list[tuple[str, Row, Form, Right, Identity]]) -> None:
-        ids, config = principals.principal_ids([each[-1] for each in wanted]), settings()
-        columns = (Grant.resource_id, Grant.principal_id, Grant.right_id, Grant.public_id)
-        on_forms = select(*columns).join(Resource).where(Resource.kind == queries.KIND)
-        held = {
-            (form, holder, right): its_id
-            for form, holder, right, its_id in db.session.execute(on_forms)
-        }
-        given = [text_in(row["PK_FORM_RIGHTS"]) for _, row, *_ in wanted]
-        used = {
-            each
-            for batch in batches(filter(str.isprintable, given))
-            for each in db.session.scalars(
-                select(Grant.public_id).where(Grant.public_id.in_(batch))
-            )
-        }
+    def _write(self, wanted: list[_Wanted]) -> None:
+        ids, config = principals.principal_ids([each.holder for each in wanted]), settings()
+        held, used = _held(), _used_among(each.public_id for each in wanted)
         seen, new = set(), []
-        for (table, row, form, right, holder), public_id in zip(wanted, given, strict=True):
+        for each in wanted:
+            (table, row, form, right, holder), public_id = each, each.public_id
             key = (form.id, ids[holder.key], right.id)
             is_free = 0 < len(public_id) <= 80 and public_id.isprintable() and public_id not in used
             mark = database.fingerprint(table, public_id, right.key, form.resource.key, holder.key)
             self._taken.add(mark)
             if mark in self._had and key not in held:
-                self._outcome.counts[table, self._skip(table, row, REMOVED_HERE)] += 1
+                self._skip(table, row, REMOVED_HERE)
                 continue
             if key in seen:
-                fate = self._skip(table, row, "An earlier row grants the same.")
+                self._skip(table, row, "An earlier row grants the same.")
             elif key not in held:
                 names = (describe(form.resource), holder.written(config), right.key)
                 new.append(NewGrant(*key, access.OPEN_ENDED, *names, public_id if is_free else ""))
-                fate = "added"
+                self._outcome.counts[table, "added"] += 1
                 if not is_free:
                     self._outcome.notes.append(
                         f"{shown(public_id)} of {table} is taken or unfit, so it gets a new id."
                     )
             else:
-                fate = fate_of(False, is_free)
+                self._outcome.counts[table, fate_of(False, is_free)] += 1
                 if is_free:
                     self._give_id(form, key[1], held[key], public_id)
             seen.add(key)
             used.add(public_id)
-            self._outcome.counts[table, fate] += 1
-        for first in range(0, len(new), PROGRESS_EVERY):
-            if first:
-                self._progress(f"grants: {first:,} of {len(new):,} ...")
-            grants.insert_grants(self._actor, new[first : first + PROGRESS_EVERY])
+        self._insert(new)
         their_forms = {form.id for form in self._their_forms.values()}
         if others := sum(key[0] in their_forms and key not in seen for key in held):
             self._outcome.notes.append(
                 f"These forms have {counted(others, 'grant')} here that it lacks. They stay."
             )
 
+    def _insert(self, new: list[NewGrant]) -> None:
+        for first in range(0, len(new), PROGRESS_EVERY):
+            if first:
+                self._progress(f"grants: {first:,} of {len(new):,} ...")
+            grants.insert_grants(self._actor, new[first : first + PROGRESS_EVERY])
+
     def _give_id(self, form: Form, principal_id: int, old: str, new: str) -> None:
         db.session.execute(update(Grant).where(Grant.public_id == old).values(public_id=new))
         change = Change(describe(form.resource), principal_id, {"id": old}, {"id": new})
         audit.record_all(self._actor, Event.GRANT_EDITED, [change])
+
+
+def _held() -> dict[tuple[int, int, int], str]:
+    """The id of each grant on a form, by its form, holder and right."""
+    columns = (Grant.resource_id, Grant.principal_id, Grant.right_id, Grant.public_id)
+    rows = db.session.execute(select(*columns).join(Resource).where(Resource.kind == queries.KIND))
+    return {(form, holder, right): its_id for form, holder, right, its_id in rows}
+
+
+def _used_among(public_ids: Iterable[str]) -> set[str]:
+    used: set[str] = set()
+    for batch in batches(filter(str.isprintable, public_ids)):
+        used.update(db.session.scalars(select(Grant.public_id).where(Grant.public_id.in_(batch))))
+    return used
 
 
 def _referred_to(known: dict[str, T], reference: object, what: str) -> T:
