@@ -4,9 +4,8 @@ from flask import Flask
 
 from portal.accounts.holdings import Holdings, register_holdings
 from portal.datasets import extract_views, operations, queries, views
-from portal.datasets.peers import fetching, service
+from portal.datasets.peers import fetching, service, syncing
 from portal.datasets.peers import views as peer_views
-from portal.datasets.peers.operations import sync_peers
 from portal.support import queue
 
 
@@ -15,6 +14,6 @@ def init_app(app: Flask) -> None:
     app.register_blueprint(extract_views.blueprint)
     app.register_blueprint(service.blueprint)
     app.register_blueprint(peer_views.blueprint)
-    queue.schedule(app, sync_peers, every_seconds=300)
+    queue.schedule(app, syncing.sync_peers, every_seconds=300)
     queue.schedule(app, fetching.fetch_wanted, every_seconds=5)
     register_holdings(app, Holdings("Data sets", queries.names_owned_by, operations.release))

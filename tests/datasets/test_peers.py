@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import requests
 
-from portal.datasets.peers import fetching, operations
+from portal.datasets.peers import fetching, syncing
 from portal.extensions import db
 from portal.models import Peer
 from tests.harness.browser import PASSWORD
@@ -181,7 +181,7 @@ def test_peer_that_fails_or_lies_changes_nothing(portal, relay, tmp_path):
         (503, bytes, "status 503"),
         (302, bytes, "not followed"),
         (None, lambda _: b"<html>", "not JSON"),
-        (None, lambda _: b"[" * 100_000, "not JSON"),
+        (None, lambda _: b"[" * 100_000, "nested more than 64 deep"),
         (None, edited(sha256="../secret.key"), "not a SHA-256"),
         (None, edited(name="../x"), "name"),
         (None, edited(size=-1), "out of range"),
@@ -232,7 +232,7 @@ def test_administrator_adds_and_removes_a_peer_on_the_page(portal, relay, tmp_pa
     extract = extract_page(portal.browser("wren")).press("Extract")
     page.follow("Remove main").press("Remove")
     with portal.inside():
-        operations.sync_peers()
+        syncing.sync_peers()
     assert fetched(portal) == []
     assert extract.follow("Download").response.text.splitlines() == AS_EXTRACTED
     page.press("Add peer", name="main", url=relay.url)
@@ -249,6 +249,6 @@ def test_unusable_url_is_refused_and_holds_up_no_other_peer(portal, first, relay
     with portal.inside():
         db.session.add(Peer(name="bad", url=url))
         db.session.commit()
-        operations.sync_peers()
+        syncing.sync_peers()
     assert "cannot be asked" in portal.try_command("check").output
     assert try_extract(portal, tmp_path, "--version", 2).exit_code == 0

@@ -1,6 +1,6 @@
 import click
 
-from portal.datasets.peers import operations
+from portal.datasets.peers import operations, syncing
 from portal.models import COMMAND_LINE
 from portal.support.commands import in_portal
 from portal.support.errors import Unavailable
@@ -19,7 +19,7 @@ def peer() -> None:
 def add(name: str, url: str) -> str:
     """Register another installation by its base URL, and read its catalogue."""
     added = operations.add_peer(COMMAND_LINE, name, url)
-    if fault := operations.sync_peer(added):
+    if fault := syncing.sync_peer(added):
         click.echo(f"{fault} It is asked again every few minutes.", err=True)
     return f"Added the peer {added.name}."
 
@@ -29,7 +29,7 @@ def add(name: str, url: str) -> str:
 def sync() -> str:
     """Read every peer's catalogue now, as the worker does by itself."""
     peers = operations.all_peers()
-    if faults := [*filter(None, map(operations.sync_peer, peers))]:
+    if faults := [*filter(None, map(syncing.sync_peer, peers))]:
         raise Unavailable(" ".join(faults))
     return f"Read the catalogue of {counted(len(peers), 'peer')}."
 

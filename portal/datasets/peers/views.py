@@ -3,7 +3,7 @@ from sqlalchemy import func, select
 from werkzeug import Response
 
 from portal.datasets.forms import PeerForm
-from portal.datasets.peers import operations
+from portal.datasets.peers import operations, syncing
 from portal.extensions import db
 from portal.models import DatasetVersion, Peer
 from portal.web.forms import PageForm
@@ -28,9 +28,7 @@ def index() -> Response:
 
 
 def _synced(peer: Peer, report: str = "") -> Response:
-    outcome = (
-        "See below for what went wrong." if operations.sync_peer(peer) else "It is up to date."
-    )
+    outcome = "See below for what went wrong." if syncing.sync_peer(peer) else "It is up to date."
     return done(f"{report} {outcome}".strip(), ".index")
 
 
