@@ -1,14 +1,13 @@
 """What a step has written, as files that say where they came from."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
 from portal.analysis import steps
 from portal.expression.contents import Contents, by_first_bytes
 from portal.expression.steps import PROVENANCE
-from portal.files.operations import Draft
+from portal.files.operations import Draft, name_from
 from portal.jobs.folders import JobFolder
 from portal.models import File, Node
 
@@ -20,7 +19,7 @@ def drafts_of(node: Node, folder: JobFolder, inputs: dict[str, File]) -> list[Dr
         contents, conditions = _contents(path, record), node.tree.conditions
         if not steps.is_analysable(node.step, path.name):
             contents.samples, conditions = [], {}
-        name = re.sub(r"[/\\]", "-", f"{node.tree.name} - {path.name}")
+        name = name_from(f"{node.tree.name} - {path.name}")
         drafts.append(Draft(name, path, contents, conditions, origin))
     return drafts
 

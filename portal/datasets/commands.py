@@ -83,12 +83,12 @@ def extract(
             file.writelines(chunks)
 
     try:
-        rows, _ = reading.write_part(COMMAND_LINE, source.path, samples, "", write)
+        contents, _ = reading.write_part(COMMAND_LINE, source.path, samples, "", write)
         draft.replace(output)
     finally:
         draft.unlink(missing_ok=True)
     if conditions_output:
         with conditions_output.open("wb") as file:
             write_conditions(file, extracts.conditions_of(source, samples))
-    size = f"{counted(rows, 'row')} and {counted(len(samples), 'sample')}"
+    size = f"{counted(contents.rows or 0, 'row')} and {counted(len(samples), 'sample')}"
     return f"Wrote {size} of {source.title}, version {source.origin['Version']}, to {output}."

@@ -1,6 +1,5 @@
 """A part of a table that someone can read, as a file of their own with its conditions."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
@@ -92,7 +91,7 @@ def extract(
     files.require_room_for_files(actor, 1)
     with uploads.reserving(Holder.of(actor), files.new_folder()) as upload:
         sink = partial(upload.store, "extract")
-        contents, not_found = reading.write_extract(actor, source.path, samples, ids, sink)
+        contents, not_found = reading.write_part(actor, source.path, samples, ids, sink)
         conditions = conditions_of(source, samples)
         draft = Draft(name, upload.folder / "extract", contents, conditions, source.origin)
         file = _keep(actor, upload, draft)
@@ -107,7 +106,7 @@ def _keep(actor: Account, upload: Upload, draft: Draft) -> File:
 
 
 def free_name(actor: Account, source: Source) -> str:
-    stem = re.sub(r"[/\\]", "-", source.title)[:200]
+    stem = files.name_from(source.title)[:200]
     names = (f"{each}.tsv" for each in numbered(f"{stem} extract"))
     return next(name for name in names if not _is_taken(actor, name))
 

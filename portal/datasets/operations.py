@@ -54,10 +54,9 @@ def publish_file(actor: Account, file: File, name: str, description: str) -> Dat
     files.require_table(file)
     if not file.conditions:
         raise Invalid("Give the table's samples their conditions first.")
-    with file.path.open("rb") as table:
-        return publish(
-            actor, actor, table, Publication(name, description, file.conditions), once=True
-        )
+    publication = Publication(name, description, file.conditions)
+    with files.open_stored(file) as table:
+        return publish(actor, actor, table, publication, once=True)
 
 
 def publish(

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import IO
 
 from sqlalchemy import select
 
@@ -23,7 +24,7 @@ from portal.quotas import disk
 from portal.quotas.disk import Holder
 from portal.quotas.uploads import Upload
 from portal.support.database import after_commit, exclusive
-from portal.support.errors import Invalid, TooMany
+from portal.support.errors import Invalid, NotFound, TooMany
 from portal.support.text import clean_line, shown
 
 MAX_PUBLIC_FILES, MAX_MEMBER_FILES = 1000, 100_000
@@ -47,6 +48,10 @@ def clean_name(text: str, field: str = "name") -> str:
     if re.search(r"[/\\]", name) or not name.strip("."):
         raise Invalid(f"{shown(name)} cannot be a file's name. Leave out / and \\.", field)
     return name
+
+
+def name_from(title: str) -> str:
+    return re.sub(r"[/\\]", "-", title)
 
 
 def require_room_for_files(owner: Account, more: int) -> None:
@@ -99,6 +104,13 @@ def insert_file(actor: Actor, owner: Account, allocation_path: str, draft: Draft
     return file
 
 
+def open_stored(file: File) -> IO[bytes]:
+    try:
+        return file.path.open("rb")
+    except FileNotFoundError:
+        raise NotFound("This file's contents are not on the disk. Tell an administrator.") from None
+
+
 def contents_of(file: File) -> Contents:
     return Contents(**file.contents)
 
@@ -141,11 +153,8 @@ def delete_files(actor: Account, files: Sequence[File]) -> None:
 def drop_file(actor: Actor, file: File) -> None:
     """The caller has the turn, and has checked who may."""
     disk.take_turn()
-    path, size, allocation = (
-        file.path,
-        file.size,
-        db.session.get_one(Allocation, file.allocation_path),
-    )
+    path, size = file.path, file.size
+    allocation = db.session.get_one(Allocation, file.allocation_path)
     access.drop_resource(actor, file.resource)
     db.session.expunge(file)
     if db.session.scalar(select(File.id).where(File.allocation_path == allocation.path).limit(1)):

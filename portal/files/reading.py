@@ -63,16 +63,8 @@ def conditions_in(actor: Actor, stream: IO[bytes]) -> Conditions:
 
 def write_part(
     actor: Actor, path: Path, samples: Sequence[str], ids: str, sink: Sink
-) -> tuple[int, list[str]]:
-    """Returns the number of rows, and the ids that were not found."""
-    contents, not_found = write_extract(actor, path, samples, ids, sink)
-    return contents.rows or 0, not_found
-
-
-def write_extract(
-    actor: Actor, path: Path, samples: Sequence[str], ids: str, sink: Sink
 ) -> tuple[Contents, list[str]]:
-    """`write_part`, for a part that is kept as a file."""
+    """Returns what was written, and the ids that were not found."""
     order = {"errand": "part", "path": str(path), "samples": samples, "ids": ids}
     answer = _run(actor, order, sink)
     return Contents(**answer["contents"]), answer["not_found"]

@@ -1,9 +1,8 @@
 """My files."""
 
 import codecs
-from io import BufferedReader
 
-from flask import Blueprint, make_response, render_template, request
+from flask import Blueprint, request
 from werkzeug import Response
 from wtforms import SelectChoice
 
@@ -18,7 +17,7 @@ from portal.quotas import disk, uploads
 from portal.quotas.disk import Holder
 from portal.support.errors import Invalid, NotFound, Refusal
 from portal.support.paging import paginate
-from portal.support.text import UNSTORABLE, counted
+from portal.support.text import counted, storable
 from portal.web.downloads import as_attachment, send_bytes
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
@@ -55,11 +54,8 @@ def upload() -> Response:
                     return done(f"Uploaded {counted(len(drafts), 'file')}.", ".index")
                 return done("Uploaded.", ".show", file_id=first.id)
         except Refusal as error:
-            db.session.rollback()
-            uploads.drain_request()
             refusal = error
-    html = render_template("files/upload.html", refusal=refusal, room=disk.room_of(me()))
-    return make_response(html, refusal.status if refusal else 200)
+    return page("files/upload.html", refusal=refusal, room=disk.room_of(me()))
 
 
 @blueprint.get("/<id:file_id>")
@@ -78,18 +74,11 @@ def show(file_id: int) -> Response:
     )
 
 
-def _open(file: File) -> BufferedReader:
-    try:
-        return file.path.open("rb")
-    except FileNotFoundError:
-        raise NotFound("This file's contents are not on the disk. Tell an administrator.") from None
-
-
 def _start_of(file: File) -> str:
-    with _open(file) as stored:
+    with operations.open_stored(file) as stored:
         start = stored.read(TEXT_PREVIEW_BYTES)
     is_utf16 = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return UNSTORABLE.sub("\ufffd", start.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"))
+    return storable(start.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"))
 
 
 @blueprint.get("/<id:file_id>/download")
@@ -97,7 +86,7 @@ def _start_of(file: File) -> str:
 def download(file_id: int) -> Response:
     """Never as a type that a browser would run."""
     file = queries.readable(me(), file_id)
-    return as_attachment(send_bytes(_open(file)), file.name)
+    return as_attachment(send_bytes(operations.open_stored(file)), file.name)
 
 
 @blueprint.get("/<id:file_id>/image")
@@ -107,7 +96,7 @@ def image(file_id: int) -> Response:
     form = operations.contents_of(file).form
     if not form.startswith("image/"):
         raise NotFound("This file is not a PNG, JPEG or GIF image.")
-    return send_bytes(_open(file), content_type=form)
+    return send_bytes(operations.open_stored(file), content_type=form)
 
 
 @blueprint.route("/<id:file_id>/rename", methods=["GET", "POST"])

@@ -1,4 +1,5 @@
 import hashlib
+import shutil
 
 import pytest
 
@@ -54,6 +55,13 @@ def test_published_version_never_changes(portal):
     assert ("1.25" in old.text, "ctrl (2), heat (2)" in old.text, "Version 1" in old.text) == (
         True,
     ) * 3
+
+
+def test_table_that_is_gone_from_the_disk_is_refused_with_that_cause(portal):
+    form = table_of(portal.browser("mei")).follow("Publish as a data set")
+    shutil.rmtree(portal.instance / "files")
+    with portal.unchanged():
+        assert "not on the disk" in form.press("Publish").text
 
 
 def test_command_publishes_and_extracts(portal, tmp_path):
