@@ -241,6 +241,12 @@ def set_disabled(actor: Actor, account: Account, is_disabled: bool) -> None:
         return
     if is_disabled:
         _require_another_administrator(account, "disabled")
+    put_disabled(actor, account, is_disabled)
+
+
+def put_disabled(actor: Actor, account: Account, is_disabled: bool) -> None:
+    """The change itself, for a caller that has the turn and has checked who may."""
+    if is_disabled:
         sessions.end_sessions(account)
     account.is_disabled = is_disabled
     event = Event.ACCOUNT_DISABLED if is_disabled else Event.ACCOUNT_ENABLED

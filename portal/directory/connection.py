@@ -54,7 +54,9 @@ class Entry(NamedTuple):
 
 def escaped(text: str) -> str:
     """For a filter, in which it can then only be a value."""
-    return re.sub(r"[\\*()\0]", lambda found: f"\\{ord(found[0]):02x}", text)
+    from ldap3.utils.conv import escape_filter_chars
+
+    return escape_filter_chars(text)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from portal import audit
 from portal.access import principals
 from portal.access.grants import Terms, facts
 from portal.access.queries import count_grants
-from portal.accounts import addresses, digests, queries, sessions
+from portal.accounts import addresses, digests, queries
 from portal.accounts import operations as accounts
 from portal.accounts.names import clean_email, email_key
 from portal.audit import Change, Event
@@ -38,6 +38,8 @@ from portal.support.database import batches
 from portal.support.errors import Conflict, Invalid
 from portal.support.text import fold
 from portal.support.times import now
+
+_NAMESAKE = "a local account has this name"
 
 
 def record_of(person: Person) -> DirectoryPerson | None:
@@ -84,7 +86,7 @@ def _require_no_namesake(username: str) -> None:
     """A public account has an id of another kind, but all accounts share the usernames."""
     account = queries.find_by_username(username)
     if account and not account.is_from_directory and not account.is_lapsed:
-        raise Conflict("a local account has this name")
+        raise Conflict(_NAMESAKE)
 
 
 def _free_principal(identity: Identity) -> Principal | None:
@@ -93,7 +95,7 @@ def _free_principal(identity: Identity) -> Principal | None:
     if principal and db.session.get(DirectoryPerson, principal.id):
         raise Conflict("an earlier holder of this name still has an account or rights here")
     if principal and db.session.get(Account, principal.id):
-        raise Conflict("a local account has this name")
+        raise Conflict(_NAMESAKE)
     return principal
 
 
@@ -103,7 +105,7 @@ def _rename(record: DirectoryPerson, username: str, identity: Identity) -> None:
         _free_principal(identity)
         _require_no_namesake(username)
         if account and queries.find_by_username(username):
-            raise Conflict("a local account has this name")
+            raise Conflict(_NAMESAKE)
     principals.rename(DIRECTORY, record.principal, identity, "username")
     if account:
         names = ({"username": each} for each in (account.username, username))
@@ -114,7 +116,7 @@ def _rename(record: DirectoryPerson, username: str, identity: Identity) -> None:
 
 def make_account(record: DirectoryPerson, first_name: str = "", last_name: str = "") -> Account:
     if accounts.unless_lapsed(queries.find_by_username(record.username)):
-        raise Conflict("a local account has this name")
+        raise Conflict(_NAMESAKE)
     account = Account(
         id=record.id,
         username=record.username,
@@ -179,7 +181,8 @@ def mark_gone(record: DirectoryPerson) -> str | None:
     if account.is_disabled:
         return None
     record.was_disabled_by_sync = True
-    _disable(account)
+    # Even the last administrator, whom `set_disabled` spares. The command line can make one.
+    accounts.put_disabled(DIRECTORY, account, True)
     if account.is_administrator and not any(each.is_active for each in queries.administrators()):
         return "they were the last administrator. `portal user add` makes another"
     return None
@@ -195,15 +198,6 @@ def _suspend_grants(principal: Principal) -> None:
         grant.is_suspended = True
         change = Change(describe(grant.resource), principal.id, before, after)
         audit.record_all(DIRECTORY, Event.GRANT_EDITED, [change])
-
-
-def _disable(account: Account) -> None:
-    """Even the last administrator, whom `set_disabled` spares. The command line can make one."""
-    sessions.end_sessions(account)
-    account.is_disabled = True
-    audit.record(
-        DIRECTORY, Event.ACCOUNT_DISABLED, account, {"disabled": False}, {"disabled": True}
-    )
 
 
 def known_groups(wanted: Iterable[entries.Group]) -> dict[str, Group]:
