@@ -139,7 +139,6 @@ class _Batch:
         if changes:
             operations.edit_profile(self._actor, account, profile)
         if account_type is not account.type:
-            pi = None if account_type is AccountType.PUBLIC else account.other_pi
             changes.append(f"type, from {account.type} to {account_type}")
-            operations.set_standing(self._actor, account, account_type, pi)
+            operations.set_type(self._actor, account, account_type)
         self._report.note_outcome(row, f"{account.username}: {'; '.join(changes)}", bool(changes))

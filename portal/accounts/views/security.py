@@ -7,11 +7,11 @@ from portal.accounts import device_passwords, passwords, second_factor, sessions
 from portal.accounts.forms import AddFactorForm, BothFactorsForm, DevicePasswordForm
 from portal.accounts.views.shared import (
     caller,
+    commit_with_new_session,
     commit_with_new_token,
     lacks_recent_code,
     sign_in_again,
 )
-from portal.extensions import db
 from portal.models import Account, BrowserSession
 from portal.support.crypto import hash_token
 from portal.support.errors import Invalid
@@ -55,9 +55,7 @@ def add() -> Response:
                 raise Invalid("This page was open too long. Scan the new code.")
             passwords.require_own_password(account, form.current_password.text, caller())
             codes = second_factor.add(account, secret, form.code.text)
-            token = sessions.start_session(account)
-            db.session.commit()
-            visitor.remember(account, token)
+            commit_with_new_session()
             return page("accounts/recovery_codes.html", codes=codes)
     if secret is None:
         form.offer.data = second_factor.new_offer(account)
@@ -79,9 +77,7 @@ def remove() -> Response:
         with form.refusals():
             _require_both(form)
             second_factor.remove(me(), me())
-            token = sessions.start_session(me())
-            db.session.commit()
-            visitor.remember(me(), token)
+            commit_with_new_session()
             return done("The second factor is removed.", ".index")
     intro = "Your device passwords go with it, and you will be signed out everywhere else."
     if me().is_second_factor_required:

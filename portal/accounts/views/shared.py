@@ -46,6 +46,14 @@ def lacks_recent_code() -> bool:
     return visitor.me().has_second_factor and not visitor.has_signed_in_recently()
 
 
+def commit_with_new_session() -> None:
+    """After a step that took every factor, and ended every session."""
+    account = visitor.me()
+    token = sessions.start_session(account)
+    db.session.commit()
+    visitor.remember(account, token)
+
+
 def commit_with_new_token() -> None:
     """After a step for which the person has proved who they are again."""
     token = sessions.renew_session(visitor.session_token())
