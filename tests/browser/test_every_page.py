@@ -99,8 +99,7 @@ def see_getting_in(walk):
     window.check("home-of-a-newcomer", showing="Your password is changed")
     window.go("/files").check("empty-list", showing="no file")
     window.go("/admin").check("forbidden", 403)
-    window.page.get_by_role("button", name="Menu").press("Enter")
-    window.check("open-menu", 403, screens=["phone-dark"])
+    window.check_menu("Menu", 403)
 
     window.go("/account/email").check()
     portal.mails()
@@ -216,8 +215,7 @@ def test_pages_of_staff_are_accessible_and_fit_a_phone(walk):
     for summary in window.page.locator("summary").all():
         summary.press("Enter")
     window.check("overview-with-its-numbers", showing="has a weak key")
-    window.page.get_by_role("button", name="Administration menu").press("Enter")
-    window.check("open-administration-menu", screens=["phone-dark"])
+    window.check_menu("Administration menu")
     window.go("/admin/tokens").page.get_by_label("decide").check()
     window.press("Add token", name="wiki").check("token", showing="cannot show")
     window.go("/admin/tables/users/import")

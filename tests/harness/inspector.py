@@ -42,6 +42,7 @@ class Inspector:
     def __init__(self, chromium, url, url_map):
         self.faults, self.seen = [], set()
         self._routes, self._complaints = url_map.bind(""), []
+        self._screen = None
         self._screenshots = os.environ.get("PORTAL_TEST_SCREENSHOTS")
         # With no motion, colours change with the scheme at once.
         self._context = chromium.new_context(base_url=url, reduced_motion="reduce")
@@ -78,6 +79,19 @@ class Inspector:
             session = {"name": name, "value": cookie.value, "domain": "127.0.0.1", "path": "/"}
             self._context.add_cookies([session])
 
+    def use(self, screen):
+        if screen != self._screen:
+            self._screen, (size, scheme) = screen, SCREENS[screen]
+            self.page.set_viewport_size(size)
+            self.page.emulate_media(color_scheme=scheme)
+
+    def check_menu(self, label, status=200):
+        """Of a phone. The keyboard opens it."""
+        self.use("phone-dark")
+        self.page.get_by_role("button", name=label).first.press("Enter")
+        assert self.page.locator(":popover-open a").first.is_visible()
+        self.check(label.lower().replace(" ", "-"), status, screens=["phone-dark"])
+
     def go(self, path):
         self.page.goto(path)
         return self
@@ -106,10 +120,9 @@ class Inspector:
         policy = self._response.headers.get("content-security-policy", "default-src *")
         if script_sources(policy) != {"'self'"}:
             faults.append(f"scripts are not only from the portal's files: {policy}")
-        for screen in screens:
-            size, scheme = SCREENS[screen]
-            self.page.set_viewport_size(size)
-            self.page.emulate_media(color_scheme=scheme)
+        # Changing the screen takes time, so the one that is in use goes first.
+        for screen in sorted(screens, key=lambda each: each != self._screen):
+            self.use(screen)
             faults += [f"{screen}: {each}" for each in self.page.evaluate(FIND_FAULTS, WCAG)]
             if self._screenshots:
                 file = Path(self._screenshots, screen, f"{name}.png")
