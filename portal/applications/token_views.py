@@ -8,7 +8,7 @@ from portal.applications.forms import TokensForm, UserForm
 from portal.support.errors import NotFound
 from portal.web.forms import PageForm
 from portal.web.gates import ADMINISTRATORS, SIGNED_IN, allow
-from portal.web.pages import done, page
+from portal.web.pages import confirmation, done, page
 from portal.web.visitor import me
 
 blueprint = Blueprint("token_applications", __name__)
@@ -65,9 +65,7 @@ def remove_user(application_id: int) -> Response:
             token_users.remove_user(me(), application, name)
             return done("The user is removed.", "applications.show", application_id=application.id)
     intro = "Their tokens stop working, and they lose their access to samples."
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Remove", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Remove")
 
 
 @blueprint.post("/admin/applications/<id:application_id>/admin-users/<any(off, on):position>")

@@ -16,7 +16,7 @@ from portal.support.paging import paginate
 from portal.support.text import counted
 from portal.web.forms import PageForm
 from portal.web.gates import SIGNED_IN, allow
-from portal.web.pages import done, page, page_number, search_text
+from portal.web.pages import confirmation, done, page, page_number, search_text
 from portal.web.visitor import me
 
 blueprint = Blueprint("applications", __name__, url_prefix="/applications")
@@ -132,9 +132,7 @@ def delete(application_id: int) -> Response:
             f"This deletes its {counted(users, 'user')} too, with their jobs and rights. {intro}"
         )
     title = f"Delete {application.name}?"
-    return page(
-        "form.html", form=form, title=title, intro=intro, button="Delete", is_dangerous=True
-    )
+    return confirmation(form, title, intro, "Delete")
 
 
 @blueprint.post("/<id:application_id>/<any(off, on):position>")

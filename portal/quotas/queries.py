@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Subquery, case, func, literal, or_, select
+from sqlalchemy import BigInteger, ColumnElement, Subquery, case, func, literal, select
 from sqlalchemy.orm import InstrumentedAttribute
 
 from portal.config import settings
 from portal.extensions import db
 from portal.models import Account, AccountType, Allocation, Application
-from portal.quotas.disk import MB, Use
-from portal.support.times import now
+from portal.quotas.disk import MB, Use, counted_size
 
 NEARLY_FULL = 0.9
 
@@ -32,9 +31,8 @@ def is_nearly_full(use: Use) -> bool:
 
 
 def _used_by(owner: InstrumentedAttribute[int | None]) -> Subquery:
-    counts = or_(Allocation.ends_at.is_(None), Allocation.ends_at > now())
-    query = select(owner.label("id"), func.sum(Allocation.size).label("used"))
-    return query.where(owner.is_not(None), counts).group_by(owner).subquery()
+    query = select(owner.label("id"), func.sum(counted_size()).label("used"))
+    return query.where(owner.is_not(None)).group_by(owner).subquery()
 
 
 def _bytes(megabytes: float) -> ColumnElement[int]:

@@ -93,8 +93,8 @@ def delete(sample_id: int) -> Response:
         with form.refusals():
             access.delete_resource(me(), resource)
             return done("The sample is deleted.", ".index")
-    attributions = counted(count_grants(Grant.resource_id == resource.id), "attribution")
-    intro = f"Its {attributions} will be deleted too. Its file stays on the disk."
+    rights = counted(count_grants(Grant.resource_id == resource.id), "right")
+    intro = f"The {rights} granted on it will be deleted too. Its file stays on the disk."
     return page(
         "access/removal.html",
         form=form,

@@ -39,10 +39,10 @@ def test_curator_adds_a_sample_and_attributes_it_to_an_applications_user(portal)
     assert "exists already" in carl.post("/curate/samples/new", name="s1", filename="b").error(
         "name"
     )
-    many = carl.get("/curate/samples").tick("Choose s1").press("Attribute the chosen samples")
+    many = carl.get("/curate/samples").tick("Choose s1").press("Give access to the chosen samples")
     many.press("Grant", user=ann.username, rights="read")
     page = page.follow("Delete")
-    assert "Its 1 attribution will" in page.text
+    assert "The 1 right granted on it will" in page.text
     assert page.first_column() == [ann.username]
     page.press("Delete")
     assert ann.status() == 403
