@@ -133,7 +133,7 @@ def set_end() -> Response:
         with form.refusals():
             operations.set_end(me(), grant, form.expires.instant)
             return done("The end is saved.", ".who", resource_id=grant.resource_id)
-    intro = f"{_words(grant)}. The holder and you are told a week before it ends."
+    intro = f"{_words(grant)}. They and you are told a week before it ends."
     return page("form.html", form=form, title="Set an end", intro=intro, button="Save")
 
 
