@@ -85,7 +85,11 @@ def _layout(number: int, header: Sequence[str], width: int, margin: int) -> Layo
 def _layout_of_missing_values(lines: Sequence[Line], margin: int) -> Layout | None:
     """Numbers may come only later, as when a table of counts that begins with zeros is logged."""
     width, start = len(lines[-1][1]) if lines else 0, len(lines)
-    while start and len(cells := lines[start - 1][1]) == width and _lacks_values(cells):
+    # Below the portal's own header, an id may begin with # and a sample be called NA.
+    is_ours = bool(lines) and lines[0][1][0] == "id"
+    while start > is_ours and len(cells := lines[start - 1][1]) == width:
+        if not (_lacks_values(cells) or (is_ours and is_comment(cells))):
+            break
         start -= 1
     if not 0 < start < len(lines):
         return None

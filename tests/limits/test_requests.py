@@ -143,7 +143,7 @@ def test_server_refuses_a_long_address_and_many_or_long_headers(capped):
     assert get(**{f"h{n}": "a" for n in range(95)}).status_code == 200
     assert get(**{f"h{n}": "a" for n in range(101)}).status_code == 431
     assert get(long="a" * 65_000).status_code == 200
-    refused(get(long="a" * 300_000), 431, "64 kB")
+    refused(get(long="a" * 100_000), 431, "64 kB")
 
 
 def test_portal_names_those_limits_under_a_server_that_has_none(capped):

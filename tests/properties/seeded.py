@@ -4,6 +4,11 @@ import os
 
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
+from hypothesis.internal.constants_ast import Constants
+
+# It would mix in the literals of whichever of our modules earlier tests have imported.
+providers._get_local_constants = Constants
 
 seeded = settings(
     max_examples=max(25, int(os.environ.get("PORTAL_TEST_EXAMPLES", "0"))),

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 
 import openpyxl
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
@@ -146,6 +146,8 @@ def expression_tables(draw, ids, names):
 
 @seeded
 @given(expression_tables(IDS.filter(bool), IDS.filter(bool)))
+@example((["NA"], [("a", [math.nan])]))
+@example((["a", "-"], [("#", [math.nan, math.nan]), ("#", [0.0, 1.0])]))
 def test_expression_table_that_the_portal_wrote_is_read_as_it_was(table):
     samples, rows = table
     out = io.BytesIO()
