@@ -12,7 +12,7 @@ from portal.datasets.peers import fetching
 from portal.expression.writer import write_conditions
 from portal.files import reading
 from portal.models import COMMAND_LINE
-from portal.support.commands import in_portal
+from portal.support.commands import in_portal, signs_of_life
 from portal.support.text import counted
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -38,7 +38,8 @@ def publish(name: str, table: BinaryIO, conditions: BinaryIO, owner: str, descri
     """Publish a table as the next version of a data set, which everyone can read."""
     member = account_named(COMMAND_LINE, owner)
     publication = Publication(name, description, reading.conditions_in(COMMAND_LINE, conditions))
-    version = operations.publish(COMMAND_LINE, member, table, publication)
+    with signs_of_life("Reading the table"):
+        version = operations.publish(COMMAND_LINE, member, table, publication)
     size = f"{counted(version.rows, 'row')}, {counted(len(version.conditions), 'sample')}"
     return f"Published {version.name} as version {version.number}: {size}."
 

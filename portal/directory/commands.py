@@ -2,7 +2,7 @@ import click
 
 from portal.config import settings
 from portal.directory import sync as syncing
-from portal.support.commands import in_portal
+from portal.support.commands import in_portal, signs_of_life
 from portal.support.errors import Invalid
 from portal.support.text import counted
 
@@ -20,7 +20,8 @@ def sync(force: bool, match_by_name: bool) -> str:
     """Read the directory's people and groups now, as the worker does by itself."""
     if not settings().ldap_url:
         raise Invalid("No directory is set. Set LDAP_URL.")
-    outcome = syncing.synchronise(force, match_by_name)
+    with signs_of_life("Reading the directory"):
+        outcome = syncing.synchronise(force, match_by_name)
     found = f"{counted(outcome.people, 'person', 'people')} and {counted(outcome.groups, 'group')}"
     removed = ", ".join(f"{what} {number:,}" for what, number in outcome.removed.items())
     return "\n".join([*outcome.notes, f"The directory has {found}. Removed: {removed}."])

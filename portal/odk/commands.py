@@ -6,7 +6,7 @@ from portal.extensions import db
 from portal.models import COMMAND_LINE
 from portal.odk import database, operations, takeover, xform
 from portal.odk.export import write_tables
-from portal.support.commands import in_portal
+from portal.support.commands import in_portal, signs_of_life
 from portal.support.database import after_commit, refresh_statistics
 from portal.support.other_database import read_tables
 from portal.support.text import counted, shown
@@ -51,7 +51,8 @@ def import_odk(database_url: str, dry_run: bool) -> str:
 @in_portal
 def export_odk(database_url: str, force: bool) -> str:
     """Replace the rows of the four tables of an ODK rights database with the portal's."""
-    export = write_tables(database_url, force)
+    with signs_of_life("Writing the tables"):
+        export = write_tables(database_url, force)
     counts = (
         f"{name}: {counted(number, 'row')}, in place of {export.replaced[name]:,}."
         for name, number in export.counts.items()

@@ -3,7 +3,10 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import IO, ParamSpec
 
@@ -15,6 +18,7 @@ from portal.support.errors import Invalid
 P = ParamSpec("P")
 
 MAX_PASSWORD_LINE_BYTES = 16 * 1024
+SIGN_OF_LIFE_SECONDS = 10.0
 
 
 def in_portal(command: Callable[P, str | None]) -> Callable[P, None]:
@@ -30,6 +34,24 @@ def in_portal(command: Callable[P, str | None]) -> Callable[P, None]:
             click.echo(report)
 
     return run
+
+
+@contextmanager
+def signs_of_life(doing: str) -> Iterator[None]:
+    """For long work that cannot tell how far it has come."""
+    ended, started = threading.Event(), time.monotonic()
+
+    def report() -> None:
+        while not ended.wait(SIGN_OF_LIFE_SECONDS):
+            click.echo(f"{doing}: {time.monotonic() - started:.0f} s ...", err=True)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        reporter.join()
 
 
 def read_password() -> str:
