@@ -1,10 +1,11 @@
 """The `portal` command."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
+from flask import Flask
 from sqlalchemy.exc import OperationalError
 
 from portal import create_app
@@ -86,6 +87,8 @@ tables.import_.add_command(odk.import_odk)
 tables.export.add_command(odk.export_odk)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main(
+    arguments: Sequence[str] | None = None, app_factory: Callable[[], Flask] = create_app
+) -> None:
     logs.configure()
-    portal.main(arguments, "portal", obj=create_app)
+    portal.main(arguments, "portal", obj=app_factory)

@@ -60,6 +60,11 @@ def load_app() -> Flask:
         # once, another thread may take both, and the main thread would sleep on.
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         _end_after(parent.join)
+    return create_sole_app()
+
+
+def create_sole_app() -> Flask:
+    """For a process that runs this one portal until it ends."""
     settings = load_settings()
     queue.load_lean(with_redis=bool(settings.redis_url))
     app = create_app(settings)
