@@ -6,6 +6,7 @@ An operation whose rule depends on what it has just read is `@exclusive`.
 
 import logging
 import sqlite3
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import wraps
@@ -88,6 +89,9 @@ def init_app(app: Flask) -> None:
     if is_sqlite:
         with app.app_context():
             event.listen(db.engine, "connect", _prepare_sqlite)
+            # At exit at the latest: the last connection to close moves the log into the file.
+            for engine in db.engines.values():
+                weakref.finalize(app, engine.dispose)
 
 
 def _close_session(_error: BaseException | None) -> None:

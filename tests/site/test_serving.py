@@ -1,6 +1,7 @@
 """The portal as real processes."""
 
 import re
+import shutil
 
 import pytest
 import requests
@@ -89,6 +90,13 @@ def test_commands_started_together_on_an_empty_folder_all_work(tmp_path):
     results = all_at_once([lambda command=command: run(settings, *command) for command in commands])
     assert [result.stderr for result in results] == [""] * 3
     assert len(run(settings, "export", "users").stdout.splitlines()) == 4
+
+
+def test_command_that_has_ended_leaves_all_its_data_in_the_database_file(tmp_path):
+    first, copy = tmp_path / "first", tmp_path / "copy"
+    run({"PORTAL_INSTANCE": str(first)}, "user", "add", "ann", "--email", "ann@example.org")
+    shutil.copytree(first, copy, ignore=shutil.ignore_patterns("*-wal", "*-shm"))
+    assert "ann@example.org" in run({"PORTAL_INSTANCE": str(copy)}, "export", "users").stdout
 
 
 @pytest.mark.parametrize("scheme", ["postgresql", "mysql"])
