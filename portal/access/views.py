@@ -130,4 +130,4 @@ def edit_right(right_id: int) -> Response:
         with form.refusals():
             operations.edit_right(me(), right, form.name.text, form.description.text)
             return done("Saved.", ".rights")
-    return page("form.html", form=form, title=f"The right {right.key}", button="Save")
+    return page("form.html", form=form, title=f'Edit the right "{right.key}"', button="Save")
